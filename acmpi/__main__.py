@@ -1,0 +1,3 @@
+from acmpi.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The case schema, reading case files, and expressions."""

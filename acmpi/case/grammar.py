@@ -1,0 +1,123 @@
+"""Turn the text of an expression into a graph. The text is parsed, and never executed."""
+
+import ast
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from functools import partial, reduce
+
+from acmpi.case.derivatives import heaviside
+from acmpi.case.expressions import Expression, apply, constant
+from acmpi.case.text import plain
+from acmpi.errors import suggest
+
+MAX_CHARACTERS = 10_000
+MAX_DEPTH = 200
+MAX_OPERATIONS = 5_000
+
+_OPERATORS = {
+    ast.Add: "add",
+    ast.Sub: "subtract",
+    ast.Mult: "multiply",
+    ast.Div: "divide",
+    ast.Pow: "power",
+}
+_CIRCULAR = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+_UFUNCS = (
+    {name: name for name in (*_CIRCULAR, "sqrt", "exp", "log", "erf", "sign", "floor")}
+    | {prefix + name: "arc" + name for name in _CIRCULAR for prefix in ("a", "arc")}
+    | {"abs": "absolute", "ln": "log"}
+)
+# Each function's number of arguments (None: two or more), and how to build it.
+FUNCTIONS: dict[str, tuple[int | None, Callable[..., Expression]]] = {
+    **{name: (1, partial(apply, ufunc)) for name, ufunc in _UFUNCS.items()},
+    "log10": (1, lambda u: apply("log", u) / math.log(10)),
+    "log2": (1, lambda u: apply("log", u) / math.log(2)),
+    "sech": (1, lambda u: 1 / apply("cosh", u)),
+    "ceil": (1, lambda u: -apply("floor", -u)),
+    "heaviside": (1, heaviside),
+    "atan2": (2, partial(apply, "arctan2")),
+    "arctan2": (2, partial(apply, "arctan2")),
+    "pow": (2, partial(apply, "power")),
+    "mod": (2, lambda a, b: a - b * apply("floor", a / b)),
+    "hypot": (None, lambda *us: apply("sqrt", sum(u**2 for u in us))),
+    "min": (None, lambda *us: reduce(partial(apply, "minimum"), us)),
+    "max": (None, lambda *us: reduce(partial(apply, "maximum"), us)),
+}
+_TOO_DEEP = f"nests more than {MAX_DEPTH} operations. Name parts of it in [parameters]."
+_KEYWORD_MARK = "ǂ"  # a letter to Python's parser: makes `lambda` an ordinary name
+
+
+def parse(text: str, names: Mapping[str, Expression]) -> Expression:
+    """The graph of `text` over the given names. A ValueError says what is wrong with it."""
+    if len(text) > MAX_CHARACTERS:
+        raise ValueError(f"is longer than {MAX_CHARACTERS} characters. Use initial.file for data.")
+    source = " ".join(plain(text).replace("^", "**").split())
+    if "#" in source:
+        raise ValueError("has a # inside its quotes. Put the comment after them.")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(source.replace("lambda", "lambda" + _KEYWORD_MARK), mode="eval")
+    except (RecursionError, MemoryError):
+        raise ValueError(_TOO_DEEP) from None
+    except (SyntaxError, ValueError) as error:
+        if "too many nested" in str(error):
+            raise ValueError(_TOO_DEEP) from None
+        raise ValueError(
+            f"cannot read {_short(source)} as mathematics. Check the brackets, "
+            "and write products with *, as in 2*x."
+        ) from None
+    expression = _convert(tree.body, names, MAX_DEPTH)
+    if len(expression.nodes) > MAX_OPERATIONS:
+        raise ValueError(f"has more than {MAX_OPERATIONS} operations. Use initial.file for data.")
+    if any(node.is_constant and not math.isfinite(node.value) for node in expression.nodes):
+        raise ValueError(
+            f"a part of {_short(source)} is not finite. Look for a division by zero, "
+            "an overflow, or a root or logarithm of a negative number."
+        )
+    return expression
+
+
+def _convert(node: ast.expr, names: Mapping[str, Expression], depth_left: int) -> Expression:
+    if depth_left == 0:
+        raise ValueError(_TOO_DEEP)
+    convert = partial(_convert, names=names, depth_left=depth_left - 1)
+    match node:
+        case ast.Constant(value=int(number) | float(number)) if not isinstance(number, bool):
+            return constant(number if number < 1e308 else math.inf)
+        case ast.Name(id=name):
+            return names[_known(name.replace(_KEYWORD_MARK, ""), names, "name")]
+        case ast.UnaryOp(op=ast.USub(), operand=operand):
+            return -convert(operand)
+        case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+            return convert(operand)
+        case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
+            return apply(_OPERATORS[type(operator)], convert(left), convert(right))
+        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+            count, build = FUNCTIONS[_known(name, FUNCTIONS, "function")]
+            if len(arguments) != (count or max(2, len(arguments))):
+                raise ValueError(
+                    f"{name}() takes {count or 'two or more'} argument(s), not {len(arguments)}. "
+                    "Decimals take a point, not a comma."
+                )
+            return build(*map(convert, arguments))
+        case ast.Tuple():
+            raise ValueError("has a comma outside a function. Decimals take a point, as in 0.5.")
+        case ast.Compare() | ast.IfExp() | ast.BoolOp():
+            raise ValueError("has a comparison. Use heaviside(), sign(), min() or max() instead.")
+    raise ValueError(
+        "is not mathematics. Use numbers, names, + - * / ^, round brackets "
+        "and functions such as sin(x), with no prefix such as np."
+    )
+
+
+def _known(name: str, known: Mapping[str, object], kind: str) -> str:
+    """The spelling in `known`. Letter case counts only where it tells two names apart."""
+    matches = [name] if name in known else [each for each in known if each.lower() == name.lower()]
+    if len(matches) != 1:
+        raise ValueError(f"has the unknown {kind} {_short(name)}. {suggest(name, known)}")
+    return matches[0]
+
+
+def _short(text: str) -> str:
+    return repr(text if len(text) <= 60 else text[:57] + "...")

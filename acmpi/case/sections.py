@@ -1,0 +1,272 @@
+"""The sections of a case: every key, with its default and the values that it takes."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+
+from acmpi.case import values
+from acmpi.case.values import choice, number, optional, per_axis, positive, squeezed, whole
+from acmpi.errors import suggest
+
+AXIS_NAMES = "xyz"
+MAX_MODES = 8192
+MAX_STEPS = 10**10
+
+Pair = tuple[float, float]
+Positive = Annotated[float, BeforeValidator(positive)]
+OptionalPositive = Annotated[float | None, BeforeValidator(optional(positive))]
+OptionalText = Annotated[str | None, BeforeValidator(optional(values.text))]
+OptionalFormula = Annotated[str | None, BeforeValidator(optional(values.formula))]
+OptionalPair = Annotated[Pair | None, BeforeValidator(optional(values.pair))]
+
+
+class KeyProblem(ValueError):
+    """A fault that a whole section finds in one of its keys."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class Table(BaseModel):
+    """A TOML table whose keys may come in any letter case, and must all be known."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    example: ClassVar[dict[str, str]] = {}  # a value to suggest for each required key
+
+    @classmethod
+    def spelling(cls, key: str) -> str | None:
+        return next((name for name in cls.model_fields if squeezed(name) == squeezed(key)), None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _respell_keys(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            raise ValueError(f"must be a section: write [{cls.__name__.lower()}] above its keys.")
+        respelled = {}
+        for key, value in table.items():
+            name = cls.spelling(str(key))
+            if name is None:
+                raise KeyProblem(key, f"unknown key. {_advice_on(str(key), cls)}")
+            if name in respelled:
+                raise KeyProblem(name, "is given twice, in two spellings. Keep one.")
+            respelled[name] = value
+        for name, value in cls.example.items():
+            if name not in respelled:
+                raise KeyProblem(name, f"is required. Add a line such as {name} = {value}.")
+        return respelled
+
+
+def _advice_on(key: str, table: type[Table]) -> str:
+    for name, section in SECTIONS.items():
+        if spelling := section.spelling(key):
+            return f"Did you mean {name}.{spelling}? It belongs under [{name}]."
+    if (meant := _OTHER_NAMES.get(key.lower())) in table.model_fields:
+        return f"Did you mean {meant}?"
+    return suggest(key, table.model_fields)
+
+
+def _potential(value: Any) -> str:
+    text = values.formula(value)
+    return "double-well" if squeezed(text) == "doublewell" else text
+
+
+def _source(value: Any) -> str:
+    text = values.formula(value)
+    return "manufactured" if squeezed(text) == "manufactured" else text
+
+
+class Model(Table):
+    example: ClassVar = {"epsilon": "0.075"}
+
+    epsilon: Positive
+    mobility: Positive = 1.0
+    potential: Annotated[str, BeforeValidator(_potential)] = "double-well"
+    potential_range: Annotated[Pair, BeforeValidator(values.interval)] = (-2.0, 2.0)
+    conserve_mass: Annotated[bool, BeforeValidator(values.flag)] = False
+    source: Annotated[str | None, BeforeValidator(optional(_source))] = None
+    exact: OptionalFormula = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.source == "manufactured" and self.exact is None:
+            raise KeyProblem("source", '"manufactured" is derived from model.exact. Give that too.')
+        return self
+
+
+def _bounds(value: Any) -> tuple[Pair, ...]:
+    if not values.is_list(value) or not 1 <= len(value) <= 3 or not values.is_list(value[0]):
+        raise ValueError(
+            f"{values.shown(value)} will not do. Give one to three pairs, as in [[0, 1], [0, 2]]."
+        )
+    return tuple(map(values.interval, value))
+
+
+def _boundary(value: Any) -> str | dict[str, Pair]:
+    if isinstance(value, dict) and [squeezed(key) for key in value] == ["dirichlet"]:
+        return {"dirichlet": values.pair(*value.values())}
+    if isinstance(value, dict) or squeezed(str(value)) == "dirichlet":
+        raise ValueError("give Dirichlet walls with their values, as in {dirichlet = [-1, 1]}.")
+    return choice("neumann", "periodic")(value)
+
+
+@dataclass(frozen=True)
+class AxisSpec:
+    """One axis of a domain."""
+
+    family: str  # of its functions: legendre, cosine, periodic or dirichlet
+    lower: float
+    upper: float
+    modes: int
+    quadrature: float = 2.0
+    walls: Pair | None = None  # a Dirichlet axis's values
+
+
+class Domain(Table):
+    example: ClassVar = {"bounds": "[[-1, 1], [-1, 1]]", "modes": "63"}
+
+    bounds: Annotated[tuple[Pair, ...], BeforeValidator(_bounds)]
+    modes: Annotated[int | tuple[int, ...], BeforeValidator(per_axis(whole(2, MAX_MODES)))]
+    boundary: Annotated[Any, BeforeValidator(per_axis(_boundary))] = "neumann"
+    basis: Annotated[
+        str | tuple[str, ...], BeforeValidator(per_axis(choice("legendre", "cosine")))
+    ] = "legendre"
+    quadrature: Annotated[float, BeforeValidator(number(1, 8))] = 2.0
+
+    @property
+    def axes(self) -> tuple[AxisSpec, ...]:
+        axes = []
+        settings = (self.on_each_axis(value) for value in (self.modes, self.boundary, self.basis))
+        for (lower, upper), modes, boundary, basis in zip(self.bounds, *settings, strict=True):
+            walls = boundary["dirichlet"] if isinstance(boundary, dict) else None
+            family = "dirichlet" if walls else basis if boundary == "neumann" else boundary
+            axes.append(AxisSpec(family, lower, upper, modes, self.quadrature, walls))
+        return tuple(axes)
+
+    def on_each_axis(self, value: Any) -> tuple:
+        return value if isinstance(value, tuple) else (value,) * len(self.bounds)
+
+    def check_count(self, key: str, value: Any) -> None:
+        if len(self.on_each_axis(value)) != len(self.bounds):
+            raise KeyProblem(
+                key,
+                f"has {len(value)} entries, but domain.bounds has {len(self.bounds)} axes. "
+                "Give one value, or one for each axis.",
+            )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key in ("modes", "boundary", "basis"):
+            self.check_count(key, getattr(self, key))
+        asked = self.on_each_axis(self.basis).count("cosine")
+        used = sum(axis.family == "cosine" for axis in self.axes)
+        if used < (asked if isinstance(self.basis, tuple) else min(asked, 1)):
+            raise KeyProblem("basis", 'only a Neumann axis can be "cosine". Write "legendre".')
+        walled = [axis for axis in self.axes if axis.walls]
+        if any(axis.modes < 3 for axis in walled):
+            raise KeyProblem("modes", "a Dirichlet axis needs at least 3 modes.")
+        if len(walled) > 1 and len({value for axis in walled for value in axis.walls or ()}) > 1:
+            raise KeyProblem(
+                "boundary",
+                "Dirichlet values disagree where two walls meet. With two or more Dirichlet "
+                "axes, give all their walls the same value.",
+            )
+        return self
+
+
+class Initial(Table):
+    seed: Annotated[int, BeforeValidator(whole(0, 2**63 - 1))] = 0
+    expression: OptionalFormula = None
+    file: OptionalText = None
+    noise: Annotated[float, BeforeValidator(number(0))] = 0.0
+    dataset: OptionalText = None
+    samples: Annotated[str | None, BeforeValidator(optional(choice("walls", "cells")))] = None
+    levels: OptionalPair = None
+    phases: OptionalPair = None
+
+    @property
+    def is_random(self) -> bool:
+        return self.expression is None and self.file is None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.expression is not None and self.file is not None:
+            raise KeyProblem("file", "cannot go with initial.expression. Keep one of the two.")
+        if self.noise and self.is_random:
+            raise KeyProblem(
+                "noise", 'is added to an expression or a file. Add, say, expression = "0".'
+            )
+        for key in ("dataset", "samples", "levels", "phases"):
+            if getattr(self, key) is not None and self.file is None:
+                raise KeyProblem(key, "describes initial.file. Give a file, or remove this key.")
+        if self.levels and self.levels[0] == self.levels[1]:
+            raise KeyProblem("levels", "are equal. Give the file's value for each of two phases.")
+        return self
+
+
+def _stabiliser(value: Any) -> float | str:
+    if isinstance(value, str) and re.match(r"\s*[A-Za-z]", value):
+        return choice("auto", "unconditional")(value)
+    return number(0)(value)
+
+
+class Time(Table):
+    example: ClassVar = {"dt": "0.01", "end": "1.0"}
+
+    scheme: Annotated[str, BeforeValidator(choice("sl-bdf2", "sl-cn"))] = "sl-bdf2"
+    dt: Positive
+    end: Annotated[float, BeforeValidator(number(0))]
+    A: Annotated[float | str, BeforeValidator(_stabiliser)] = "auto"
+    B: Annotated[float | str, BeforeValidator(_stabiliser)] = "auto"
+    startup_steps: Annotated[int, BeforeValidator(whole(1, 10_000))] = 10
+    tolerance: Annotated[float | None, BeforeValidator(optional(number(1e-12, 1)))] = None
+    steady: OptionalPositive = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.tolerance is None and self.end / self.dt > MAX_STEPS:
+            raise KeyProblem(
+                "dt",
+                f"makes {self.end / self.dt:.3g} steps to time.end, and {MAX_STEPS:.0e} is the "
+                "most. Raise time.dt or lower time.end.",
+            )
+        return self
+
+
+def _hints(value: Any) -> dict[str, str]:
+    if not isinstance(value, dict):
+        raise ValueError("must be a table, as in {striping_factor = 16}.")
+    hints = {
+        key: str(hint).lower() if isinstance(hint, bool) else str(hint)
+        for key, hint in value.items()
+    }
+    for key, hint in hints.items():  # the limits of the strictest MPI
+        if not (re.fullmatch(r"[!-~]{1,32}", key) and re.fullmatch(r"[ -~]{1,255}", hint)):
+            raise ValueError(f"{key!r}: MPI takes ASCII names of up to 32 and values of up to 255.")
+    return hints
+
+
+class Output(Table):
+    directory: OptionalText = None
+    diagnostics_every: Annotated[int, BeforeValidator(whole(1))] = 10
+    snapshot_interval: OptionalPositive = None
+    snapshot_points: Annotated[
+        int | tuple[int, ...] | None, BeforeValidator(optional(per_axis(whole(2, 10**6))))
+    ] = None
+    checkpoint_every: Annotated[int | None, BeforeValidator(optional(whole(1)))] = None
+    checkpoint_minutes: Annotated[float, BeforeValidator(number(1e-9, math.inf))] = 30.0
+    keep_checkpoints: Annotated[int, BeforeValidator(whole(1))] = 2
+    mpi_io_hints: Annotated[dict[str, str], BeforeValidator(_hints)] = {}
+
+
+SECTIONS: dict[str, type[Table]] = {
+    "model": Model,
+    "domain": Domain,
+    "initial": Initial,
+    "time": Time,
+    "output": Output,
+}
+_OTHER_NAMES = {"gamma": "mobility", "eps": "epsilon", "tau": "dt", "m": "modes", "t_end": "end"}

@@ -1,0 +1,122 @@
+"""The kinds of value that a case holds, each read as people write it."""
+
+import math
+import re
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+from acmpi.case.text import how_to_mend, plain
+from acmpi.errors import suggest
+
+Reader = Callable[[Any], Any]
+
+LARGEST = 1e30  # of any physical value; wide enough for SI units, and its powers stay finite
+SMALLEST = 1e-30
+
+
+def shown(value: Any) -> str:
+    text = str(value).lower() if isinstance(value, bool) else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def number(least: float = -LARGEST, most: float = LARGEST) -> Reader:
+    def read(value: Any) -> float:
+        given = value
+        if isinstance(value, str):
+            try:
+                value = float(plain(value))
+            except ValueError:
+                advice = how_to_mend(value) or "Write one such as 0.5 or 1e-3."
+                raise ValueError(f"{shown(given)} is not a number. {advice}") from None
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise ValueError(f"{shown(given)} is not a number. Write one such as 0.5 or 1e-3.")
+        real: Any = value
+        if not least <= real <= most:
+            kind = "a positive number" if least > 0 else "a number"
+            raise ValueError(
+                f"{shown(given)} is out of range. Give {kind} from {least:g} to {most:g}."
+            )
+        return float(value)
+
+    return read
+
+
+positive = number(SMALLEST)
+
+
+def whole(least: int, most: int = 10**18) -> Reader:
+    def read(value: Any) -> int:
+        if isinstance(value, str) and re.fullmatch(r"\s*\d{1,30}\s*", value):
+            value = int(value)  # not through a float, which would round a large seed
+        real = number(-math.inf, math.inf)(value) if type(value) is not int else value
+        if not least <= real <= most or real != int(real):
+            raise ValueError(
+                f"{shown(value)} will not do. Give a whole number from {least} to {most}."
+            )
+        return int(real)
+
+    return read
+
+
+def flag(value: Any) -> bool:
+    word = str(value).strip().lower()
+    if word not in ("true", "false"):
+        raise ValueError(f"{shown(value)} is neither true nor false. Write one of the two.")
+    return word == "true"
+
+
+def squeezed(word: str) -> str:
+    """A key or keyword without what does not matter in it: letter case and separators."""
+    return re.sub(r"[\s_-]", "", plain(word).lower())
+
+
+def choice(*words: str) -> Reader:
+    def read(value: Any) -> str:
+        for word in words:
+            if isinstance(value, str) and squeezed(value) == squeezed(word):
+                return word
+        raise ValueError(f"{shown(value)} is not known. {suggest(str(value), words)}")
+
+    return read
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, str) and hasattr(value, "__fspath__"):
+        value = value.__fspath__()
+    if not isinstance(value, str) or not value.strip() or "\0" in value:
+        raise ValueError(f"{shown(value)} will not do. Give text in quotes.")
+    return value
+
+
+def formula(value: Any) -> str:
+    """An expression's text. A bare number is an expression too."""
+    return text(value) if isinstance(value, str) else repr(number()(value))
+
+
+def pair(value: Any) -> tuple[float, float]:
+    if not is_list(value) or len(value) != 2:
+        raise ValueError(
+            f"{shown(value)} is not a pair. Give two numbers, as in [-1, 1]; "
+            "decimals take a point, not a comma."
+        )
+    return number()(value[0]), number()(value[1])
+
+
+def interval(value: Any) -> tuple[float, float]:
+    lower, upper = pair(value)
+    if upper - lower < max(SMALLEST, 1e-9 * abs(lower)):
+        raise ValueError(f"{shown(value)} is empty or too narrow. Give [lower, upper].")
+    return lower, upper
+
+
+def per_axis(read_one: Reader) -> Reader:
+    return lambda value: tuple(map(read_one, value)) if is_list(value) else read_one(value)
+
+
+def optional(read_given: Reader) -> Reader:
+    return lambda value: None if value is None else read_given(value)
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0

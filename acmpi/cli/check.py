@@ -1,0 +1,77 @@
+"""acmpi check"""
+
+import math
+from typing import TYPE_CHECKING
+
+import click
+
+from acmpi.case.durations import format_duration
+from acmpi.cli import options
+from acmpi.errors import InputError
+from acmpi.parallel.launcher import detect_launch, is_first_process
+
+if TYPE_CHECKING:
+    from acmpi.simulation.plan import Plan
+
+
+@click.command("check")
+@options.case_argument
+@click.option("--ranks", type=click.IntRange(1, 10**7), help="Plan for this many.  [default: 1]")
+@options.grid_option
+@options.settings_option
+def command(
+    name: str, ranks: int | None, grid: tuple[int, ...] | None, settings: tuple[str, ...]
+) -> None:
+    """Validate a case, and show what it needs. Writes nothing."""
+    if not is_first_process():
+        return
+    from acmpi.parallel.ranks import log
+    from acmpi.simulation.plan import Plan
+    from acmpi.simulation.start import check_initial_file
+
+    case, launch = options.read_case(name, settings), detect_launch()
+    plan = Plan(case, ranks or (math.prod(grid) if grid else launch.size if launch else 1), grid)
+    # A plan for several ranks may be meant for a larger machine.
+    if (shortage := plan.memory_shortage(plan.ranks)) and plan.memory_shortage(1):
+        raise InputError(shortage)
+    plan.require_finite_formulas()
+    check_initial_file(case)
+    options.print_facts({"case": f"{name} is valid"} | _size(plan) | _method(plan))
+    for warning in [*plan.warnings(), *filter(None, [shortage])]:
+        log.warning(warning)
+
+
+def _size(plan: "Plan") -> dict[str, str]:
+    from acmpi.simulation.plan import format_bytes
+    from acmpi.spectral.costs import show, this_machine
+
+    time, output = plan.case.time, plan.case.output
+    checkpoint, snapshot = plan.file_bytes
+    disk = (output.keep_checkpoints + 1) * checkpoint + plan.snapshots * snapshot
+    step = plan.cost.seconds(this_machine())
+    # The first step is made of substeps, and a row of diagnostics takes about half a step.
+    total = step * (plan.steps * (1 + 0.5 / output.diagnostics_every) + time.startup_steps)
+    in_all = "" if time.tolerance else f", {format_duration(total)} in all"
+    families = ", ".join(basis.family for basis in plan.bases)
+    return {
+        "modes": f"{show([basis.modes for basis in plan.bases])} ({families})",
+        "process grid": f"{show(plan.grid)}, for {plan.ranks} rank(s)",
+        "memory per rank": format_bytes(plan.memory_per_rank),
+        "disk": f"{format_bytes(disk)}, with {plan.snapshots} snapshots of "
+        f"{format_bytes(snapshot)} and checkpoints of {format_bytes(checkpoint)}",
+        "time estimate": f"{format_duration(step)} a step{in_all}, with one such core a rank",
+    }
+
+
+def _method(plan: "Plan") -> dict[str, str]:
+    time, tail = plan.case.time, plan.front_tail()
+    a, b = plan.scheme.stabilisers(time.dt)
+    is_proven = plan.scheme.is_proven(time.dt) and not time.tolerance
+    return {
+        "scheme": f"{time.scheme}, {'adaptive' if time.tolerance else plan.steps} steps",
+        "stabilisation": f"A = {a:.6g}, B = {b:.6g} at dt = {time.dt:g}, with "
+        f"L = {plan.potential.lipschitz:.6g}: {'proven' if is_proven else 'not proven'} stable",
+        "resolution": "unknown, since the potential has no two wells"
+        if tail is None
+        else f"a front's first missing mode is about {tail:.0e} of its size",
+    }

@@ -1,0 +1,68 @@
+"""acmpi info"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from acmpi.cli import options
+from acmpi.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from acmpi.storage.header import Header
+
+
+@click.command("info")
+@click.argument("path", type=options.PATH)
+@click.option(
+    "--get", metavar="NAME", help="Print one value, for scripts, without checking the data."
+)
+def command(path: Path, get: str | None) -> None:
+    """Describe a run, a checkpoint or a snapshot, and verify its checksums."""
+    from acmpi.storage.loading import open_sound
+
+    with open_sound(path, ("checkpoint",), verify=get is None) as stored:
+        facts = {"file": stored.path} | _describe(stored.header)
+    if path.is_dir():
+        facts = _describe_run(path, stored.header) | facts
+    if get is None:
+        options.print_facts(facts | {"checksums": "sound"})
+    elif get in facts:
+        click.echo(facts[get])
+    else:
+        raise InputError(f"--get: {get} is not known. {suggest(get, facts)}")
+
+
+def _describe(header: "Header") -> dict[str, Any]:
+    from acmpi.spectral.costs import show
+
+    case, axes = header.case, header.case.domain.axes
+    return {
+        "kind": header.kind,
+        "format_version": header.format_version,
+        "step": header.progress.step,
+        "time": header.progress.time,
+        "end": case.time.end,
+        "stopped_by": header.stopped_by or "-",
+        "bounds": [list(pair) for pair in case.domain.bounds],
+        "modes": show([axis.modes for axis in axes]),
+        "axes": ", ".join(axis.family for axis in axes),
+        "epsilon": case.model.epsilon,
+        "potential": case.model.potential,
+        "scheme": case.time.scheme,
+        "dt": header.progress.last_dt if case.time.tolerance else case.time.dt,
+        "wall_seconds": round(header.wall_seconds, 1),
+    }
+
+
+def _describe_run(path: Path, header: "Header") -> dict[str, Any]:
+    from acmpi.storage.directory import RunDirectory
+
+    directory = RunDirectory(path)
+    status = "finished" if header.finished else "unfinished; run the same command to resume"
+    return {
+        "run": path,
+        "status": "running" if directory.lock.is_taken() else status,
+        "checkpoints": len(directory.files("checkpoint")),
+        "snapshots": len(directory.files("snapshot")),
+    }

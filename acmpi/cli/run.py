@@ -1,0 +1,99 @@
+"""acmpi run"""
+
+import time
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from acmpi.case.durations import format_duration, parse_walltime
+from acmpi.cli import options
+from acmpi.cli.progress import Meter
+from acmpi.parallel import signals
+
+if TYPE_CHECKING:
+    from acmpi.parallel.ranks import Ranks
+    from acmpi.simulation.loop import Simulation
+
+
+@click.command("run")
+@options.case_argument
+@options.directory_option
+@options.settings_option
+@options.grid_option
+@click.option(
+    "--threads", type=int, help="For each rank.  [default: all cores; 1 under a launcher]"
+)
+@click.option("--max-walltime", metavar="TIME", help="Stop within this time, spelled as for SLURM.")
+@click.option(
+    "--restart", type=options.PATH, metavar="FILE", help="Begin from another run's checkpoint."
+)
+@options.overwrite_option
+@click.pass_obj
+def command(
+    invocation: options.Invocation,
+    name: str,
+    output: Path | None,
+    settings: tuple[str, ...],
+    grid: tuple[int, ...] | None,
+    threads: int | None,
+    max_walltime: str | None,
+    restart: Path | None,
+    overwrite: bool,
+) -> int:
+    """Run a case file or an example. The same command again resumes it."""
+    signals.defer_for_good()  # before the imports, which an early signal would cut short
+    from acmpi.simulation.loop import Simulation
+
+    with invocation.join() as ranks:
+        walltime = parse_walltime(max_walltime or "0")
+        case = ranks.on_root(lambda: options.read_case(name, settings))
+        with Simulation(
+            case,
+            ranks,
+            directory=output,
+            grid=grid,
+            threads=threads,
+            restart=restart,
+            overwrite=overwrite,
+        ) as simulation:
+            if simulation.finished:
+                ranks.say(
+                    f"{simulation.directory}: finished at t = {simulation.time:g}; nothing to do."
+                )
+                return 0
+            ranks.say(f"Running {name} in {simulation.directory} on {simulation.layout}.")
+            first_step = simulation.steps
+            with Meter(simulation.time, case.time.end) as meter:
+                if ranks.is_root:
+                    simulation.add_callback(partial(_show, meter))
+                simulation.run(walltime - (time.monotonic() - invocation.started))
+            _conclude(ranks, simulation, simulation.steps - first_step, invocation.started)
+            return 0 if simulation.finished else options.EXIT_STOPPED
+
+
+def _show(meter: Meter, simulation: "Simulation") -> None:
+    if meter.is_due:
+        meter.show(simulation.time, _state(simulation))
+
+
+def _state(simulation: "Simulation") -> str:
+    energy = f", energy {row.energy:.6g}" if (row := simulation.last_row) else ""
+    return f"step {simulation.steps}, t = {simulation.time:.6g}{energy}"
+
+
+def _conclude(ranks: "Ranks", simulation: "Simulation", steps: int, started: float) -> None:
+    if simulation.finished:
+        is_early = simulation.time < simulation.case.time.end * (1 - 1e-9)
+        ranks.say(f"Finished{' (steady)' * is_early} at {_state(simulation)}.")
+    else:
+        ranks.say(
+            f"Stopped by {simulation.stopped_by} at {_state(simulation)}, with a checkpoint. "
+            "Run the same command again to go on."
+        )
+    timings, total = simulation.timings, time.monotonic() - started
+    means = [seconds / ranks.size for seconds in ranks.total(list(timings.values()))]
+    parts = zip([*timings, "set-up and the rest"], [*means, total - sum(means)], strict=True)
+    account = ", ".join(f"{kind} {seconds / total:.0%}" for kind, seconds in parts)
+    ranks.say(f"{steps} steps in {format_duration(total)}: {account}.")

@@ -1,0 +1,170 @@
+"""acmpi study"""
+
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from acmpi.cli import options
+from acmpi.cli.progress import Meter
+from acmpi.parallel.signals import STOP_SIGNALS
+
+if TYPE_CHECKING:
+    from acmpi.case.schema import Case
+    from acmpi.parallel.ranks import Ranks
+    from acmpi.studies.bench import Bench, Report
+
+
+@click.group("study")
+def command() -> None:
+    """The paper's experiments, on any case or on its own. The same command again resumes."""
+
+
+@command.command()
+@options.case_argument
+@options.directory_option
+@options.settings_option
+@click.option(
+    "--levels", type=click.IntRange(2, 16), default=5, show_default=True, help="Rows in each table."
+)
+@options.overwrite_option
+@click.pass_obj
+def convergence(
+    invocation: options.Invocation,
+    name: str,
+    output: Path | None,
+    settings: tuple[str, ...],
+    levels: int,
+    overwrite: bool,
+) -> None:
+    """Errors and orders as the case's step is halved, and as the modes rise to the case's."""
+    from acmpi.studies.convergence import study_convergence
+
+    with invocation.join() as ranks:
+        case, identity = ranks.on_root(lambda: _checked_case(name, settings))
+        directory = output or Path(f"study-convergence-{Path(name).stem}")
+        identity |= {"study": "convergence", "levels": levels}
+        _conduct(
+            ranks,
+            directory,
+            identity,
+            overwrite,
+            lambda bench: study_convergence(bench, case, levels),
+        )
+
+
+@command.command()
+@options.case_argument
+@options.directory_option
+@options.settings_option
+@click.option(
+    "--dt",
+    "time_steps",
+    type=click.FloatRange(1e-12, 1e12),
+    multiple=True,
+    help="A step to try; repeat it for more.  [default: 10, 1, 0.1, 0.01]",
+)
+@click.option(
+    "--steps", type=click.IntRange(2, 10**7), default=1024, show_default=True, help="In each trial."
+)
+@options.overwrite_option
+@click.pass_obj
+def stability(
+    invocation: options.Invocation,
+    name: str,
+    output: Path | None,
+    settings: tuple[str, ...],
+    time_steps: tuple[float, ...],
+    steps: int,
+    overwrite: bool,
+) -> None:
+    """The least A and the least B for which the energy never rises, for both schemes."""
+    from acmpi.studies.stability import TIME_STEPS, require_energy_law, study_stability
+
+    with invocation.join() as ranks:
+        case, identity = ranks.on_root(lambda: _checked_case(name, settings))
+        require_energy_law(case)
+        directory = output or Path(f"study-stability-{Path(name).stem}")
+        identity |= {"study": "stability", "steps": steps}
+        chosen = sorted(set(time_steps), reverse=True) or TIME_STEPS
+        _conduct(
+            ranks,
+            directory,
+            identity,
+            overwrite,
+            lambda bench: study_stability(bench, case, chosen, steps),
+        )
+
+
+@command.command()
+@options.directory_option
+@click.option(
+    "--quick", is_flag=True, help="A minute's version, with a smaller 3D case and shorter trials."
+)
+@options.overwrite_option
+@click.pass_obj
+def paper(
+    invocation: options.Invocation, output: Path | None, quick: bool, overwrite: bool
+) -> None:
+    """All of Wang and Yu's tables and figures, at their own sizes."""
+    from acmpi.studies.paper import FULL, QUICK, study_paper
+
+    with invocation.join() as ranks:
+        size = QUICK if quick else FULL
+        directory = output or Path("study-paper" + "-quick" * quick)
+        identity = {"study": "paper", **vars(size)}
+        _conduct(ranks, directory, identity, overwrite, lambda bench: study_paper(bench, size))
+
+
+def _checked_case(name: str, settings: tuple[str, ...]) -> tuple["Case", dict[str, Any]]:
+    from acmpi.errors import InputError
+    from acmpi.parallel.launcher import detect_launch
+    from acmpi.simulation.plan import Plan
+    from acmpi.simulation.start import check_initial_file, input_digest
+
+    case = options.read_case(name, settings)
+    plan = Plan(case, 1)
+    if detect_launch() is None and (shortage := plan.memory_shortage(1)):
+        raise InputError(shortage)
+    plan.require_finite_formulas()
+    check_initial_file(case)
+    return case, {"case": case.model_dump(exclude={"output"}), "input": input_digest(case.initial)}
+
+
+def _conduct(
+    ranks: "Ranks",
+    directory: Path,
+    identity: Any,
+    overwrite: bool,
+    study: Callable[["Bench"], Path],
+) -> None:
+    from acmpi.studies.bench import Bench
+
+    for number in STOP_SIGNALS:  # every finished trial is stored, so a study can stop at once
+        signal.signal(number, signal.default_int_handler)
+    with _meters(ranks) as report, Bench(directory, ranks, identity, overwrite, report) as bench:
+        path = study(bench)
+    ranks.say(f"Wrote {directory / path.name}, with tables and figures beside it.")
+
+
+@contextmanager
+def _meters(ranks: "Ranks") -> Iterator["Report"]:
+    """One meter after another, for the parts of a study."""
+    meters: dict[str, Meter | None] = {}
+
+    def report(label: str, done: int, total: int) -> None:
+        if label not in meters:
+            meters[label] = stack.enter_context(Meter(done, total))
+        text = f"{label}: {done} of {total}"
+        if (meter := meters[label]) and done == total:
+            stack.close()
+            meters[label] = None
+            ranks.say(f"{text} done")
+        elif meter and meter.is_due:
+            meter.show(done, text)
+
+    with ExitStack() as stack:
+        yield report

@@ -1,0 +1,28 @@
+"""The errors that users see: a message that needs no traceback, and an exit code."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class AcmpiError(Exception):
+    """Any error whose message names its cause and remedy."""
+
+    exit_code = 1
+
+
+class InputError(AcmpiError):
+    """A case, file or option was refused before anything was written."""
+
+    exit_code = 2
+
+
+class RunError(AcmpiError):
+    """A run failed after it had begun; its checkpoints are intact."""
+
+
+def suggest(word: str, valid: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest valid one, or all of them."""
+    spelled = {name.lower(): name for name in valid}
+    if nearest := difflib.get_close_matches(word.lower(), spelled, n=1):
+        return f"Did you mean {spelled[nearest[0]]}?"
+    return f"Valid are: {', '.join(spelled.values()) or 'none'}."

@@ -1,0 +1,1 @@
+"""The potential, the schemes, step control, initial fields and diagnostics."""

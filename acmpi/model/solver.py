@@ -1,0 +1,235 @@
+"""A case's field and its march through time. It knows nothing of files."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Self
+
+from acmpi.case.schema import Case
+from acmpi.errors import RunError
+from acmpi.model.control import AdaptiveSteps, FixedSteps, Step
+from acmpi.model.diagnostics import Diagnostics, Measures, Meter
+from acmpi.model.potential import Potential
+from acmpi.model.schemes import MAX_RATIO, Scheme
+from acmpi.model.stepper import Norms, Stepper
+from acmpi.parallel.ranks import Ranks
+from acmpi.spectral.bases import bases_of
+from acmpi.spectral.field import Field
+from acmpi.spectral.space import Space
+from acmpi.spectral.sweep import Sweep
+
+ENERGY_ROUND_OFF = 1e-12
+_MOST_REJECTIONS = 60  # in a row, each at least halving the step
+
+
+class BlowUp(RunError):
+    """The field has grown without bound."""
+
+
+@dataclass
+class Progress:
+    """All that a solver needs, beside its two time levels, to go on exactly as it would have."""
+
+    step: int = 0
+    time: float = 0.0
+    last_dt: float = 0.0  # 0: there is no previous level to use
+    clock_origin: float = 0.0  # where the grid of fixed steps begins
+    next_dt: float = 0.0  # what error control wants; 0: time.dt
+    error_scale: float = 0.0  # the size against which errors are judged
+
+
+class Solver:
+    """Fill `stepper.current`, call `begin`, then `advance` until `finished`. All are collective."""
+
+    def __init__(
+        self,
+        case: Case,
+        ranks: Ranks,
+        grid: Sequence[int] | None = None,
+        threads: int | None = None,
+    ) -> None:
+        self.case, self.ranks = case, ranks
+        self.potential = Potential(case)
+        self.space = Space(bases_of(case.domain), ranks, grid, threads)
+        with ranks.agreed():
+            self.sweep = Sweep(self.space)
+            self.stepper = Stepper(case, self.potential, self.sweep, bool(case.time.tolerance))
+            self._meter = Meter(case, self.potential, self.sweep)
+        self.rejections = 0
+        self.begin(Progress(), case)
+
+    def begin(self, progress: Progress, case: Case | None = None) -> None:
+        """Go on from the stepper's levels. `case` may bring another scheme, step, A, B or end."""
+        self.case = case = case or self.case
+        self.progress = progress
+        self.scheme = Scheme(case, self.potential.lipschitz)
+        self._rule = lru_cache(maxsize=1)(self.scheme.rule)
+        self._steps: AdaptiveSteps | FixedSteps = (
+            AdaptiveSteps(case) if case.time.tolerance else FixedSteps(case, progress.clock_origin)
+        )
+        self._measures: Measures | None = None
+        if progress.last_dt == 0:
+            self.stepper.previous[...] = self.stepper.current
+        self._is_steady = self._has_settled()
+
+    @property
+    def is_steady(self) -> bool:
+        return self._is_steady
+
+    @property
+    def finished(self) -> bool:
+        return self._is_steady or self._steps.at_end(self.progress.time)
+
+    def advance(self) -> None:
+        progress = self.progress
+        if isinstance(self._steps, FixedSteps):
+            step = self._steps.next_step(progress.time)
+            norms, measures = self._attempt(step), None
+            self._check_growth(step, norms)
+        else:
+            step, norms, measures = self._find_step(self._steps)
+        self.stepper.accept()
+        was_first = self._is_first(step)
+        progress.step, progress.time, progress.last_dt = progress.step + 1, step.arrival, step.dt
+        self._measures = measures
+        # The step's own norm spares most steps the measurement that decides.
+        limit = self.case.time.steady
+        if limit and (was_first or self._rms(norms.change) < 2 * limit * step.dt):
+            self._is_steady = self._has_settled()
+
+    def measures(self) -> Measures:
+        if self._measures is None:
+            stepper = self.stepper
+            self._measures = self._meter(stepper.current, stepper.previous, self.progress.time)
+        return self._measures
+
+    def diagnostics(self) -> Diagnostics:
+        progress, measures = self.progress, self.measures()
+        weight = self.scheme.change_weight(progress.last_dt) if progress.last_dt else 0
+        return Diagnostics(
+            step=progress.step,
+            time=progress.time,
+            dt=progress.last_dt,
+            energy=measures.energy,
+            modified_energy=measures.energy + weight * measures.change_squared,
+            mean=measures.mean,
+            min=measures.min,
+            max=measures.max,
+            spectral_tail=measures.spectral_tail,
+            l2_error=measures.l2_error,
+        )
+
+    def field(self) -> Field:
+        space, progress = self.space, self.progress
+        matrices = [
+            axis.matrix[:, part] for axis, part in zip(space.axes, space.block, strict=True)
+        ]
+        state = self.stepper.current.copy()
+        return Field(space.bases, matrices, state, progress.time, progress.step, self.ranks)
+
+    def energy_round_off(self, energy: float) -> float:
+        """The rise that rounding can cause, also near a pure phase, where E itself vanishes."""
+        bulk = self.space.volume * self.potential.lipschitz / self.case.model.epsilon
+        return ENERGY_ROUND_OFF * (abs(energy) + 1e-4 * bulk)
+
+    def close(self) -> None:
+        self.sweep.close()
+        self.space.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is not None:
+            self.ranks.settle(error)
+        self.close()
+
+    def _is_first(self, step: Step) -> bool:
+        return step.dt > MAX_RATIO * self.progress.last_dt * (1 + 1e-9)
+
+    def _attempt(self, step: Step) -> Norms:
+        if self._is_first(step):
+            # Error control needs two substeps to compare.
+            count = max(self.case.time.startup_steps, 2 if self.case.time.tolerance else 1)
+            rules = [self.scheme.substep_rule(step.dt / count, done) for done in range(count)]
+            return self.stepper.attempt_substeps(rules, step.start, step.dt)
+        return self.stepper.attempt(self._rule(step.dt, self.progress.last_dt), step.start, step.dt)
+
+    def _find_step(self, steps: AdaptiveSteps) -> tuple[Step, Norms, Measures]:
+        """Shorten the step until its error is within the tolerance and the energy has not risen."""
+        case, progress, stepper = self.case, self.progress, self.stepper
+        before = self.measures()
+        largest_scale = (self.potential.range[1] - self.potential.range[0]) / 4
+        variance = before.norm_squared / self.space.volume - before.mean**2
+        scale = progress.error_scale or math.sqrt(max(variance, 0.0))
+        wanted = progress.next_dt or case.time.dt
+        for _ in range(_MOST_REJECTIONS):
+            step = steps.next_step(progress.time, wanted)
+            if step.arrival == step.start:
+                break
+            norms = self._attempt(step)
+            # A small perturbation grows, and its error with it, so errors are judged against
+            # the field's first variation plus the distance that it has moved since.
+            reached = min(largest_scale, max(1e-6 * largest_scale, scale + self._rms(norms.change)))
+            error = self._error(step, norms) / reached / (case.time.tolerance or 1)
+            wanted = steps.resize(step.dt, error)
+            if error <= 1:
+                after = self._meter(stepper.trial, stepper.current, step.arrival)
+                allowed = before.energy + self.energy_round_off(before.energy)
+                if case.model.source is not None or after.energy <= allowed:
+                    progress.next_dt, progress.error_scale = wanted, reached
+                    return step, norms, after
+                wanted = step.dt / 2
+            self.rejections += 1
+        raise BlowUp(
+            f"at step {progress.step + 1} (t = {progress.time:g}) no step is short enough. Check "
+            "that the source and the potential are finite there, or raise time.tolerance."
+        )
+
+    def _error(self, step: Step, norms: Norms) -> float:
+        """The second difference, and the lag that A causes, which no smoothness would show."""
+        if self._is_first(step):
+            drag = self.scheme.substep_rule(step.dt, 0).diagonal - 1 / (
+                step.dt * self.case.model.mobility
+            )
+        else:
+            drag = self.scheme.stabilisers(step.dt)[0] * step.dt
+        lag = drag * step.dt * self.case.model.mobility
+        return self._rms(norms.second_difference) + lag * self._rms(norms.change)
+
+    def _check_growth(self, step: Step, norms: Norms) -> None:
+        """An unstable scheme swings ever wider. Catch it while the numbers still mean something."""
+        lower, upper = self.potential.range
+        is_finite = self._rms(norms.field) < 1e40
+        if is_finite and not (
+            self._rms(norms.change) > upper - lower
+            and norms.second_difference > norms.change > norms.old_change
+            and norms.field > norms.old_field
+            and not self._is_first(step)
+            and not self.scheme.is_proven(step.dt)
+        ):
+            return
+        (a, b), (least_a, least_b) = (
+            self.scheme.stabilisers(step.dt),
+            self.scheme.proven_bounds(step.dt),
+        )
+        advice = (
+            f"Lower time.dt from {step.dt:g}, or raise time.A and time.B from {a:g} and {b:g} "
+            f'to {least_a:.4g} and {least_b:.4g}, which "auto" gives.'
+        )
+        if self.scheme.is_proven(step.dt):
+            advice = "time.dt, A and B are within the proven bounds, so check model.potential."
+        if self.case.model.source is not None:
+            advice += " Check also that model.source is finite at that time."
+        raise BlowUp(
+            f"the field {'blew up' if is_finite else 'blew up or is not finite'} at step "
+            f"{self.progress.step + 1} (t = {step.arrival:g}). {advice}"
+        )
+
+    def _has_settled(self) -> bool:
+        limit, dt = self.case.time.steady, self.progress.last_dt
+        return bool(limit and dt and self._rms(self.measures().change_squared) < limit * dt)
+
+    def _rms(self, squared_norm: float) -> float:
+        return math.sqrt(squared_norm / self.space.volume)

@@ -1,0 +1,1 @@
+"""Ranks, threads, pencils and agreeing on errors. The only importer of MPI."""

@@ -1,0 +1,78 @@
+"""The process grid, the blocks that it cuts, and the transposes between them.
+
+A field of d axes lives on a grid of d − 1 factors. Its *state layout* has x whole and axis
+k + 1 cut by factor k. Each transpose k makes axis k + 1 whole and cuts axis k instead. After
+all of them the last axis is whole, which is the *file layout*.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from acmpi.parallel.ranks import Ranks
+
+
+def block(length: int, parts: int, index: int) -> slice:
+    """Part `index` of an axis, cut as mpi4py-fft cuts it. It may be empty."""
+    size, longer = divmod(length, parts)
+    start = index * size + min(index, longer)
+    return slice(start, start + size + (index < longer))
+
+
+def extents(slices: Sequence[slice]) -> tuple[int, ...]:
+    return tuple(each.stop - each.start for each in slices)
+
+
+class ProcessGrid:
+    def __init__(self, ranks: Ranks, shape: tuple[int, ...]) -> None:
+        self.shape = shape
+        self.position = (0,) * len(shape)
+        self._groups: Any = None
+        if ranks.size > 1:
+            from mpi4py_fft.pencil import Subcomm
+
+            self._groups = Subcomm(ranks.comm, list(shape), reorder=False)  # type: ignore[attr-defined]
+            self.position = tuple(group.Get_rank() for group in self._groups)
+
+    def cut(self, factor: int, length: int) -> slice:
+        return block(length, self.shape[factor], self.position[factor])
+
+    def state_block(self, shape: Sequence[int]) -> tuple[slice, ...]:
+        return (slice(0, shape[0]), *(self.cut(k, n) for k, n in enumerate(shape[1:])))
+
+    def file_block(self, shape: Sequence[int]) -> tuple[slice, ...]:
+        return (*(self.cut(k, n) for k, n in enumerate(shape[:-1])), slice(0, shape[-1]))
+
+    def transpose(self, factor: int, shape: tuple[int, int, int, int]) -> "Transpose":
+        return Transpose(self._groups[factor], shape)
+
+    def close(self) -> None:
+        if self._groups is not None:
+            self._groups.destroy()
+
+
+class Transpose:
+    """Within one group of p ranks: blocks (before, m, n/p, after) ⇄ (before, m/p, n, after)."""
+
+    def __init__(self, group: Any, shape: tuple[int, int, int, int]) -> None:
+        from mpi4py import MPI
+        from mpi4py_fft.pencil import Pencil
+
+        alone = MPI.COMM_SELF
+        source = Pencil([alone, alone, group, alone], shape, axis=1)
+        target = source.pencil(2)
+        self.source_shape: tuple[int, ...] = source.subshape
+        self.target_shape: tuple[int, ...] = target.subshape
+        self._transfer = source.transfer(target, np.float64)
+        kept = int(np.prod(self.source_shape)) // shape[1] * self.target_shape[1]
+        self.bytes_sent = 8 * (int(np.prod(self.source_shape)) - kept)  # going forward
+
+    def forward(self, source: np.ndarray, target: np.ndarray) -> None:
+        self._transfer.forward(source, target)
+
+    def backward(self, target: np.ndarray, source: np.ndarray) -> None:
+        self._transfer.backward(target, source)
+
+    def close(self) -> None:
+        self._transfer.destroy()

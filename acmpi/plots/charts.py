@@ -1,0 +1,70 @@
+"""Line charts: energy against time, errors, and least stabilisers."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
+
+from acmpi.plots.saving import new_figure
+
+Curves = Mapping[str, tuple[Any, Any]]  # a label, and its x and y
+
+
+def draw_energy(panels: Mapping[str, Curves], loglog: bool) -> Figure:
+    figure = new_figure(1 + 5.4 * len(panels))
+    row = figure.subplots(1, len(panels), squeeze=False, sharey=True)[0]
+    for axes, (title, curves) in zip(row, panels.items(), strict=True):
+        for time, energy in curves.values():
+            time, energy = np.asarray(time), np.asarray(energy)
+            shown = (time > 0) & (energy > 0) if loglog else slice(None)
+            axes.plot(time[shown], energy[shown])
+        scale = "log" if loglog else "linear"
+        axes.set(xlabel="time", ylabel="energy", xscale=scale, yscale=scale, title=title)
+        _finish(axes, list(curves))
+    return figure
+
+
+def draw_errors(curves: Curves, label: str, order: float | None) -> Figure:
+    """Against the step, with a guide of the given order; against the modes if there is none."""
+    figure = new_figure()
+    axes = figure.add_subplot(xscale="log" if order else "linear", yscale="log")
+    labels = list(curves)
+    for x, errors in curves.values():
+        axes.plot(x, errors, "o-")
+    x, errors = (np.array(column, dtype=float) for column in curves[labels[0]])
+    if order and errors[-1] > 0:
+        axes.plot(x, errors[-1] / 2 * (x / x[-1]) ** order, "k:")
+        labels.append(f"order {order:g}")
+    axes.set_xticks(x, [f"{value:.3g}" for value in x])
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.set(xlabel=label, ylabel="error")
+    _finish(axes, labels)
+    return figure
+
+
+def draw_thresholds(panels: Mapping[str, Curves], steps: Sequence[float]) -> Figure:
+    """Each panel is named after the constant that it shows against the step."""
+    figure = new_figure(1 + 5 * len(panels))
+    row = figure.subplots(1, len(panels), squeeze=False)[0]
+    for axes, (label, curves) in zip(row, panels.items(), strict=True):
+        half = (len(curves) + 1) // 2
+        for index, (x, least) in enumerate(curves.values()):
+            axes.plot(
+                x,
+                np.array(least, dtype=float),
+                "o-" if index < half else "x--",
+                color=f"C{index % half}",
+            )
+        axes.set_yscale("symlog", linthresh=1)
+        axes.set(xscale="log", xlabel="time step", ylabel=label, ylim=(-0.1, None))
+        axes.set_xticks(steps, [f"{step:g}" for step in steps])
+        _finish(axes, list(curves))
+    return figure
+
+
+def _finish(axes: Any, labels: list[str]) -> None:
+    axes.grid(alpha=0.3)
+    for text in axes.legend(axes.lines, labels, fontsize="small").get_texts():
+        text.set_parse_math(False)  # a label may be a user's path

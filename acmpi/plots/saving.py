@@ -1,0 +1,43 @@
+"""Figures and animations, to files."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from acmpi.errors import InputError
+from acmpi.storage.atomic import replacing
+
+PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
+ANIMATION_SUFFIXES = (".gif", ".webp")
+
+
+def new_figure(width: float = 6.4, height: float = 4.8) -> Figure:
+    return Figure(figsize=(width, height), dpi=130, layout="constrained")
+
+
+def require_suffix(path: Path, suffixes: tuple[str, ...]) -> None:
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: unknown format. End the name in one of {', '.join(suffixes)}.")
+
+
+def save_picture(figure: Figure, path: Path) -> None:
+    with replacing(path, InputError) as partial:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(partial, bbox_inches="tight")
+
+
+def save_animation(figures: Iterable[Figure], path: Path, frames_a_second: float) -> None:
+    frames = []
+    for figure in figures:
+        figure.set_dpi(90)
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+        frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
+    duration = round(1000 / frames_a_second)
+    with replacing(path, InputError) as partial:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        frames[0].save(partial, save_all=True, append_images=frames[1:], duration=duration, loop=0)

@@ -1,0 +1,1 @@
+"""The loop: a step, then whatever is due."""

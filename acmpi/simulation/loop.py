@@ -1,0 +1,268 @@
+"""A run: a step, then whatever is due."""
+
+import dataclasses
+import math
+import os
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self
+
+from acmpi.case.schema import Case
+from acmpi.errors import InputError
+from acmpi.model.diagnostics import Diagnostics
+from acmpi.model.solver import Solver
+from acmpi.parallel import signals
+from acmpi.parallel.world import join
+from acmpi.simulation.outputs import Outputs
+from acmpi.simulation.plan import Plan
+from acmpi.simulation.resume import restart_from, resume
+from acmpi.simulation.schedule import Schedule
+from acmpi.simulation.start import input_digest, start
+from acmpi.simulation.stopping import Watch
+from acmpi.spectral.costs import show
+from acmpi.spectral.field import Field
+from acmpi.storage.checkpoints import describe
+from acmpi.storage.directory import RunDirectory
+
+PathLike = str | os.PathLike[str]
+
+
+class Simulation:
+    """Starts a case in its directory, or resumes it there. Under MPI every method is collective.
+
+    comm       an mpi4py communicator; by default all the launcher's ranks
+    directory  in place of the case's own
+    grid       the process grid (p, q); by default the fastest
+    threads    for each rank; by default every core without a launcher, and one under it
+    restart    another run's checkpoint, or its directory, to begin from
+    overwrite  discard the run that the directory holds
+    write      False: touch no file
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        comm: Any = None,
+        *,
+        directory: PathLike | None = None,
+        grid: Sequence[int] | None = None,
+        threads: int | None = None,
+        restart: PathLike | None = None,
+        overwrite: bool = False,
+        write: bool = True,
+    ) -> None:
+        self.case = case
+        self.directory = case.directory if directory is None else Path(directory)
+        self.stopped_by: str | None = None
+        self._callbacks: list[tuple[Schedule, Callable[[Simulation], object]]] = []
+        self._rows = Schedule(every=case.output.diagnostics_every)
+        self._snapshots = Schedule(interval=case.output.snapshot_interval)
+        self._checkpoints = Schedule(every=case.output.checkpoint_every)
+        self._outputs: Outputs | None = None
+        self._last_row: Diagnostics | None = None
+        self._is_usable = True
+
+        self._ranks = ranks = join(comm)
+        with ExitStack() as resources:
+            resources.callback(ranks.close)
+            with ranks.guard():
+                plan = Plan(case, ranks.size, grid)
+                plan.require_memory(ranks)
+                plan.require_finite_formulas()
+                store = RunDirectory(self.directory.absolute()) if write else None
+                if store:
+                    resources.callback(store.lock.release)
+                    ranks.on_root(store.inspect)
+                self._solver = Solver(case, ranks, plan.grid, threads)
+                resources.callback(self._solver.close)
+                resources.callback(self._close_outputs)
+                stop_file = store.stop_file if store else None
+                self._watch = Watch(ranks, stop_file, 60 * case.output.checkpoint_minutes)
+                self._open(store, None if restart is None else Path(restart), overwrite)
+                for warning in [] if self.finished else plan.warnings():
+                    ranks.warn(warning)
+            self._resources = resources.pop_all()
+
+    @property
+    def time(self) -> float:
+        return self._solver.progress.time
+
+    @property
+    def steps(self) -> int:
+        """Taken since t = 0, over all resumes."""
+        return self._solver.progress.step
+
+    @property
+    def finished(self) -> bool:
+        """At time.end, or steady."""
+        return self._solver.finished
+
+    @property
+    def field(self) -> Field:
+        """A copy of the field now. It stays distributed, so evaluating it is collective."""
+        self._require_usable()
+        return self._solver.field()
+
+    @property
+    def last_row(self) -> Diagnostics | None:
+        """The newest row that this simulation wrote. Unlike `diagnostics`, it costs nothing."""
+        return self._last_row
+
+    @property
+    def timings(self) -> dict[str, float]:
+        """This rank's seconds so far in products, pointwise work, transposes and I/O."""
+        return dict(self._solver.space.seconds)
+
+    @property
+    def layout(self) -> str:
+        """The ranks, process grid and threads, in words."""
+        space = self._solver.space
+        grid = f" as a {show(space.grid.shape)} grid" if self._ranks.size > 1 else ""
+        return f"{self._ranks.size} rank(s){grid}, {space.team.size} thread(s) each"
+
+    def diagnostics(self) -> Diagnostics:
+        self._require_usable()
+        return self._solver.diagnostics()
+
+    def add_callback(
+        self,
+        function: Callable[["Simulation"], object],
+        *,
+        every: int | None = None,
+        interval: float | None = None,
+    ) -> None:
+        """Call `function(simulation)` on all ranks, every so many steps or so much simulated time.
+
+        With neither given, after each step.
+        """
+        if not all(0 < value < math.inf for value in (every, interval) if value is not None):
+            raise InputError("add_callback: every and interval must be positive.")
+        self._callbacks.append((Schedule(every or (None if interval else 1), interval), function))
+
+    def stop(self) -> None:
+        """From a callback, on any one rank: make `run` return after this step."""
+        self._watch.requested = True
+
+    def step(self) -> None:
+        """Take one step, and do what is due after it."""
+        self._require_usable()
+        if self.finished:
+            raise InputError(f"the run has finished, at t = {self.time:g}. Give a later time.end.")
+        with self._ranks.guard():
+            self._step()
+
+    def run(self, max_walltime: float | None = None) -> bool:
+        """Go on to the end and return True, or stop early with a checkpoint and return False.
+
+        `max_walltime` is in seconds from now, the last write included. `stopped_by` says why.
+        """
+        self._require_usable()
+        with self._ranks.guard(), signals.deferred():
+            self._watch.begin(math.inf if max_walltime is None else max_walltime)
+            self.stopped_by = None
+            if not self.finished and (reason := self._watch.poll().stop_reason):
+                self._save_progress(reason)
+                self._note_stop(reason)
+            while not (self.finished or self.stopped_by):
+                self._step()
+            self._watch.begin(math.inf)
+        return self.finished
+
+    def close(self) -> None:
+        """Checkpoint any unsaved steps, and free the directory, the threads and the MPI handles."""
+        with self._resources:
+            if self._is_usable:
+                self._is_usable = False
+                with self._ranks.guard():
+                    self._save_progress("close")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is not None:
+            self._ranks.settle(error)
+        self.close()
+
+    def _open(self, store: RunDirectory | None, restart: Path | None, overwrite: bool) -> None:
+        solver, ranks, began = self._solver, self._ranks, time.monotonic()
+        origin = resume(solver, store, restart) if store and not overwrite else None
+        resumes = origin is not None
+        if origin is not None:
+            self._watch.note_checkpoint(time.monotonic() - began)
+            if self.finished:
+                return
+            ranks.say(f"Resuming {self.directory} from step {self.steps}, t = {self.time:g}.")
+        else:
+            if store:
+                ranks.on_root(lambda: store.require_outside(restart, self.case.initial.file))
+            parent = ""
+            if restart:
+                parent = restart_from(solver, restart)
+            else:
+                start(solver)
+            digest = ranks.on_root(lambda: input_digest(self.case.initial))
+            origin = dataclasses.replace(
+                describe(solver), restarted_from=parent, input_digest=digest
+            )
+        if store:
+            ranks.on_root(lambda: store.claim(was_empty=not (resumes or overwrite)))
+            self._outputs = Outputs(solver, store, origin, resumes)
+            if not resumes:
+                self._write(row=True, snapshot=True, checkpoint=True)
+
+    def _step(self) -> None:
+        solver, time_before = self._solver, self.time
+        self._is_usable = False  # a step that fails leaves the levels half overwritten
+        solver.advance()
+        self._is_usable, progress, is_last = True, solver.progress, solver.finished
+        try:
+            for schedule, function in self._callbacks:
+                if schedule.is_due(progress, time_before):
+                    function(self)
+            reason, clock_is_due = self._watch.poll()
+            reason = "" if is_last else reason
+            ends = is_last or bool(reason)
+            self._write(
+                row=ends or self._rows.is_due(progress, time_before),
+                snapshot=is_last or self._snapshots.is_due(progress, time_before),
+                checkpoint=ends or clock_is_due or self._checkpoints.is_due(progress, time_before),
+                stopped_by=reason,
+            )
+        except BaseException:
+            self._is_usable = False  # a checkpoint now would vouch for output that is missing
+            raise
+        if reason:
+            self._note_stop(reason)
+
+    def _write(self, row: bool, snapshot: bool, checkpoint: bool, stopped_by: str = "") -> None:
+        if self._outputs is None:
+            return
+        if row and (self._last_row is None or self._last_row.step != self.steps):
+            self._last_row = self._solver.diagnostics()
+            self._outputs.write_row(self._last_row)
+        if snapshot:
+            self._outputs.write_snapshot()
+        if checkpoint:
+            began = time.monotonic()
+            self._outputs.write_checkpoint(stopped_by)
+            self._watch.note_checkpoint(time.monotonic() - began)
+
+    def _save_progress(self, reason: str) -> None:
+        if self._outputs and self._outputs.saved_step != self.steps:
+            self._write(row=True, snapshot=False, checkpoint=True, stopped_by=reason)
+
+    def _note_stop(self, reason: str) -> None:
+        self.stopped_by = reason
+        with self._ranks.agreed():
+            self._watch.acknowledge(reason)
+
+    def _close_outputs(self) -> None:
+        if self._outputs:
+            self._outputs.close()
+
+    def _require_usable(self) -> None:
+        if not self._is_usable:
+            raise InputError("this simulation is closed or has failed. Make a new one to resume.")

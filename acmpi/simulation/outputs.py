@@ -1,0 +1,119 @@
+"""Everything that a run writes into its directory, and the order that keeps it consistent.
+
+A step's row and snapshot go out before its checkpoint. So what lies beyond the newest
+checkpoint can always be removed and made again, and nothing before it is ever missing.
+"""
+
+import dataclasses
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from acmpi.case.schema import WRITTEN_MARK
+from acmpi.errors import InputError
+from acmpi.model.diagnostics import Diagnostics
+from acmpi.model.solver import Solver
+from acmpi.storage.atomic import write_text
+from acmpi.storage.checkpoints import describe, write_checkpoint
+from acmpi.storage.directory import RunDirectory
+from acmpi.storage.header import Header
+from acmpi.storage.reader import StoredFile
+from acmpi.storage.snapshots import write_snapshot
+from acmpi.storage.table import Table
+from acmpi.storage.writer import has_parallel_hdf5
+from acmpi.storage.xdmf import Frame, XdmfSeries
+
+
+class Outputs:
+    """All methods are collective. `origin` is the header whose history the run carries on."""
+
+    def __init__(
+        self, solver: Solver, directory: RunDirectory, origin: Header, resumes: bool
+    ) -> None:
+        self._solver, self._directory, self._origin = solver, directory, origin
+        self._started = time.monotonic() - origin.wall_seconds
+        self._table: Table | None = None
+        self._series = XdmfSeries(directory.xdmf, [])
+        self.saved_step = solver.progress.step if resumes else -1
+        if solver.ranks.size > 1 and not has_parallel_hdf5():
+            solver.ranks.warn(
+                "h5py is serial (built without MPI), so all output goes through rank 0, block by "
+                "block, and MPI-IO hints have no effect. tools/env builds a parallel h5py."
+            )
+        with self._timed():
+            solver.ranks.on_root(self._take_up if resumes else self._begin)
+
+    def write_row(self, row: Diagnostics) -> None:
+        with self._timed(), self._solver.ranks.agreed():
+            if self._table is not None:
+                self._table.append(row, time.monotonic() - self._started)
+
+    def write_snapshot(self) -> None:
+        solver, progress = self._solver, self._solver.progress
+        path = self._directory.file_for("snapshot", progress.step)
+        frame = Frame(f"snapshots/{path.name}", progress.time, solver.case.snapshot_shape)
+        with self._timed():
+            write_snapshot(path, solver, self._header("snapshot"))
+            solver.ranks.on_root(lambda: self._series.append(frame))
+
+    def write_checkpoint(self, stopped_by: str = "") -> None:
+        solver, directory = self._solver, self._directory
+        path = directory.file_for("checkpoint", solver.progress.step)
+        with self._timed():
+            solver.ranks.on_root(self._sync_table)
+            write_checkpoint(path, solver, self._header("checkpoint", stopped_by))
+            solver.ranks.on_root(
+                lambda: directory.prune_checkpoints(solver.case.output.keep_checkpoints)
+            )
+        self.saved_step = solver.progress.step
+
+    def close(self) -> None:
+        if self._table is not None:
+            self._table.close()
+
+    def _sync_table(self) -> None:
+        if self._table is not None:
+            self._table.sync()
+
+    def _header(self, kind: str, stopped_by: str = "") -> Header:
+        return dataclasses.replace(
+            describe(self._solver, kind),
+            wall_seconds=time.monotonic() - self._started,
+            stopped_by=stopped_by,
+            restarted_from=self._origin.restarted_from,
+            input_digest=self._origin.input_digest,
+        )
+
+    def _begin(self) -> None:
+        self._directory.remove_run()
+        self._open_table(last_step=-1)
+
+    def _take_up(self) -> None:
+        directory, origin, step = self._directory, self._origin, self.saved_step
+        # A row that only marks an early stop goes, so that the table is an unbroken run's.
+        is_marker = bool(origin.stopped_by) and step % origin.case.output.diagnostics_every != 0
+        self._open_table(last_step=step - is_marker)
+        frames = []
+        for path in (path for at, path in directory.files("snapshot").items() if at <= step):
+            try:
+                with StoredFile(path) as stored:
+                    shape = stored.shape("phi")[::-1]
+                    frames.append(
+                        Frame(f"snapshots/{path.name}", stored.header.progress.time, shape)
+                    )
+            except InputError as error:
+                self._solver.ranks.warn(f"{error} It is left out of {directory.xdmf.name}.")
+        self._series = XdmfSeries(directory.xdmf, frames)
+        self._series.write()
+        directory.remove_after(step)
+
+    def _open_table(self, last_step: int) -> None:
+        case = self._solver.case.with_settings({"output.directory": None})  # so that it can move
+        write_text(self._directory.case_file, WRITTEN_MARK + case.to_toml())
+        self._table = Table(self._directory.table, case.model.exact is not None, last_step)
+
+    @contextmanager
+    def _timed(self) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self._solver.space.seconds["I/O"] += time.perf_counter() - start

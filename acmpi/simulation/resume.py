@@ -1,0 +1,135 @@
+"""Take a solver up from a checkpoint: a directory's own, or another run's for a restart."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from acmpi.case.comparison import differences
+from acmpi.case.schema import Case
+from acmpi.case.values import shown
+from acmpi.errors import InputError
+from acmpi.model.clock import Ticks
+from acmpi.model.solver import Solver
+from acmpi.simulation.start import input_digest
+from acmpi.storage.checkpoints import read_levels
+from acmpi.storage.directory import DAMAGED_SUFFIX, RunDirectory
+from acmpi.storage.header import Header
+from acmpi.storage.loading import open_sound
+from acmpi.storage.reader import StoredFile, UnsoundFile, open_on_all
+from acmpi.storage.table import whole_rows
+
+_START_OVER = "choose another directory with -o, or discard this run with --overwrite"
+
+
+def resume(solver: Solver, directory: RunDirectory, restart: Path | None) -> Header | None:
+    """From the newest sound checkpoint. None if the directory holds no results."""
+    ranks = solver.ranks
+    paths = ranks.on_root(lambda: list(directory.files("checkpoint").values()))
+    for path in reversed(paths):
+        try:
+            with open_on_all(path, ranks) as stored:
+                header = stored.header
+                ranks.on_root(
+                    lambda: _require_same_run(stored.header, solver.case, directory, restart)
+                )
+                read_levels(stored, solver)
+        except UnsoundFile as error:
+            ranks.warn(f"{error} Looking for an earlier checkpoint.")
+        else:
+            solver.begin(dataclasses.replace(header.progress))
+            return header
+    has_results = ranks.on_root(lambda: _has_results(directory))
+    if paths or has_results:
+        raise InputError(
+            f"{directory.path}: holds a run, but no sound checkpoint to resume from. "
+            f"Restore one from a backup, {_START_OVER}."
+        )
+    return None
+
+
+def restart_from(solver: Solver, source: Path) -> str:
+    """Into a case that may differ in all but its box, walls and bases. Returns a fingerprint."""
+    ranks, case = solver.ranks, solver.case
+    path = ranks.on_root(lambda: _checkpoint_at(source))
+    with open_on_all(path, ranks) as stored:
+        header = stored.header
+        changed = differences(header.case, case)
+        fixed = ("domain.bounds", "domain.boundary", "domain.basis")
+        if refused := {key: pair for key, pair in changed.items() if key in fixed}:
+            raise InputError(
+                f"--restart: {path} has another domain: {_list(refused)}. Keep these keys, "
+                "or name the checkpoint as initial.file, which starts from its field at t = 0."
+            )
+        _require_not_past(header, case, path)
+        lost = read_levels(stored, solver)
+    if any(
+        new.modes < old.modes
+        for old, new in zip(header.case.domain.axes, case.domain.axes, strict=True)
+    ):
+        size = f"{lost:.2g}" if lost > 1e-7 else "less than 1e-7"
+        ranks.warn(f"--restart: the modes that were cut held {size} of the field's L2 norm.")
+
+    progress = dataclasses.replace(header.progress)
+    if changed.keys() & {"time.dt", "time.tolerance"}:
+        progress.clock_origin, progress.next_dt = progress.time, 0.0
+    # The previous level obeys the old equation, and would make the new run first order.
+    if any(key.startswith(("model.", "parameters.")) for key in changed):
+        progress.last_dt = 0.0
+    solver.begin(progress)
+    ranks.say(f"Restarting from {path}, at step {progress.step}, t = {progress.time:g}.")
+    return header.fingerprint
+
+
+def _checkpoint_at(source: Path) -> Path:
+    if not source.is_dir():
+        return source
+    with open_sound(source, ("checkpoint",)) as stored:
+        return stored.path
+
+
+def _has_results(directory: RunDirectory) -> bool:
+    """Beyond the first row and snapshot, which come before the first checkpoint."""
+    steps = {step for step, _ in whole_rows(directory.table)} | set(directory.files("snapshot"))
+    return len(steps) > 1 or bool(directory.files("checkpoint", DAMAGED_SUFFIX))
+
+
+def _require_same_run(
+    header: Header, case: Case, directory: RunDirectory, restart: Path | None
+) -> None:
+    changed = differences(header.case, case)
+    if header.input_digest and (digest := input_digest(case.initial)):
+        changed.pop("initial.file", None)  # it may have moved
+        if digest != header.input_digest:
+            changed["initial.file"] = ("other contents", case.initial.file)
+    if changed:
+        raise InputError(
+            f"{directory.path}: holds a run of another case: {_list(changed)}. Restore these keys, "
+            f"go on in a new directory with --restart, {_START_OVER}."
+        )
+    _require_not_past(header, case, directory.path)
+    if restart is not None:
+        # The run that was restarted from may since have gone on, and pruned that checkpoint.
+        is_same = bool(header.restarted_from)
+        if is_same and restart.is_file():
+            with StoredFile(restart) as source:
+                is_same = source.header.fingerprint == header.restarted_from
+        if not is_same:
+            raise InputError(
+                f"{directory.path}: holds a run that did not begin from {restart}. "
+                f"Leave --restart out to resume it, {_START_OVER}."
+            )
+
+
+def _require_not_past(header: Header, case: Case, path: Path) -> None:
+    reached, end = header.progress.time, case.time.end
+    if reached > end and not Ticks(case.time.dt).coincide(reached, end):
+        raise InputError(f"time.end: {path} is at t = {reached:g}, past {end:g}. Give a later end.")
+
+
+def _list(changed: dict[str, tuple[Any, Any]]) -> str:
+    def name(value: Any) -> str:
+        return "unset" if value is None else shown(value)
+
+    return "; ".join(
+        f"{key} was {name(old)}, is {name(new)}" for key, (old, new) in changed.items()
+    )

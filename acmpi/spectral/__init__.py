@@ -1,0 +1,1 @@
+"""Quadrature, axes, the space, fields, the sweep and its kernels."""

@@ -1,0 +1,82 @@
+"""The standard basis of an axis: the textbook functions in which files state a field.
+
+With s in [−1, 1] along the axis, and M functions:
+
+    legendre, dirichlet   P_0(s), P_1(s), P_2(s), ...
+    cosine                cos(kπ(s + 1)/2)
+    periodic              1, cos πs, sin πs, cos 2πs, ...
+
+Each is even or odd in s. Nothing here is costly, so a run can be planned before it is built.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from acmpi.case.sections import AxisSpec, Domain
+from acmpi.spectral.quadrature import gauss_half, midpoint_half
+
+
+@dataclass(frozen=True)
+class Basis(AxisSpec):
+    @property
+    def is_polynomial(self) -> bool:
+        return self.family in ("legendre", "dirichlet")
+
+    @property
+    def half_length(self) -> float:
+        return (self.upper - self.lower) / 2
+
+    @property
+    def centre(self) -> float:
+        return (self.lower + self.upper) / 2
+
+    @property
+    def parity_modes(self) -> int:
+        """The modes held for each parity; the shorter parity is padded with zeros."""
+        return self.modes // 2 + 1 if self.family == "periodic" else (self.modes + 1) // 2
+
+    @property
+    def slots(self) -> int:
+        """The length of the axis in a state array: the even modes, then the odd ones."""
+        return 2 * self.parity_modes
+
+    @property
+    def node_pairs(self) -> int:
+        return max(math.ceil(self.quadrature * self.modes / 2 - 1e-9), self.parity_modes)
+
+    @property
+    def wavenumber(self) -> float:
+        """The highest that is resolved at the centre."""
+        return self.modes / self.half_length * (1 if self.is_polynomial else math.pi / 2)
+
+    def rule(self) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes s > 0 and their weights on the real axis; the others are mirror images."""
+        nodes, weights = (gauss_half if self.is_polynomial else midpoint_half)(self.node_pairs)
+        return nodes, weights * self.half_length
+
+    def reference(self, x: np.ndarray) -> np.ndarray:
+        return (np.asarray(x, dtype=float) - self.centre) / self.half_length
+
+    def values(self, s: np.ndarray) -> np.ndarray:
+        """The functions at reference points, shape (len(s), modes)."""
+        if self.is_polynomial:
+            return np.polynomial.legendre.legvander(s, self.modes - 1)
+        k = np.arange(self.modes)
+        if self.family == "cosine":
+            return np.cos(np.outer(s + 1, k * np.pi / 2))
+        return np.cos(np.outer(s, (k + 1) // 2 * np.pi) - self.is_odd() * np.pi / 2)
+
+    def is_odd(self) -> np.ndarray:
+        k = np.arange(self.modes)
+        return (k % 2 == 0) & (k > 0) if self.family == "periodic" else k % 2 == 1
+
+    def squared_norms(self) -> np.ndarray:
+        """Of the functions, which are orthogonal, on the real axis."""
+        k = np.arange(self.modes)
+        return self.half_length * (2 / (2 * k + 1) if self.is_polynomial else 1.0 + (k == 0))
+
+
+def bases_of(domain: Domain) -> tuple[Basis, ...]:
+    return tuple(Basis(**vars(axis)) for axis in domain.axes)

@@ -1,0 +1,130 @@
+"""What a step costs on a process grid, in flops, bytes and messages, and the best grid."""
+
+import math
+import timeit
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from acmpi.errors import InputError
+from acmpi.spectral.bases import Basis
+from acmpi.spectral.products import uses_fft
+
+Grid = tuple[int, ...]
+
+_FFT_FLOPS = 32  # dense flops that take as long as an FFT does, per node and bit of its length
+
+
+@dataclass(frozen=True)
+class Machine:
+    """Rates for one rank. The defaults are measured; docs/performance.md has the method."""
+
+    flops: float = 50e9  # of a large matrix product
+    efficiency: float = 0.88  # of the sweep's products against that
+    seconds_per_point: float = 0.3e-9  # of the pointwise pass
+    seconds_per_mode: float = 2.5e-9  # of the scheme's passes
+    copy_rate: float = 5e9  # bytes a second through a transpose, whether they leave or stay
+    network_rate: float = 1e9  # bytes a second that leave the rank, beyond the cost of copying
+    latency: float = 2e-6  # seconds a message
+    overhead: float = 2e-5  # seconds a step
+
+
+def this_machine() -> Machine:
+    """The defaults, with this core's own rate for matrix products. Takes a tenth of a second."""
+    matrix, product = np.ones((600, 600)), np.empty((600, 600))
+    with threadpool_limits(1, "blas"):
+        seconds = min(timeit.repeat(lambda: np.matmul(matrix, matrix, product), number=1, repeat=8))
+    return Machine(flops=2 * 600**3 / seconds)
+
+
+@dataclass(frozen=True)
+class StepCost:
+    """Of the most loaded rank, for the trip to the grid and back."""
+
+    flops: float
+    points: int
+    modes: int
+    bytes_copied: int
+    bytes_sent: int
+    messages: int
+    buffer_bytes: int  # of the stages that are stored whole
+
+    def seconds(self, machine: Machine) -> float:
+        return (
+            self.flops / (machine.flops * machine.efficiency)
+            + self.points * machine.seconds_per_point
+            + self.modes * machine.seconds_per_mode
+            + self.bytes_copied / machine.copy_rate
+            + self.bytes_sent / machine.network_rate
+            + self.messages * machine.latency
+            + machine.overhead
+        )
+
+
+def stored_axes(grid: Grid) -> int:
+    """The leading axes whose products are stored whole: x, and those before a transpose."""
+    return max((k + 1 for k, parts in enumerate(grid) if parts > 1), default=min(1, len(grid)))
+
+
+def step_cost(bases: Sequence[Basis], grid: Grid) -> StepCost:
+    shape = [bases[0].slots]
+    shape += [math.ceil(basis.slots / parts) for basis, parts in zip(bases[1:], grid, strict=True)]
+    modes = math.prod(shape)
+    flops, copied, sent, messages, stored = 0.0, 0, 0, 0, 0
+    for k, basis in enumerate(bases):
+        shape[k] = 2 * basis.node_pairs
+        size = math.prod(shape)
+        per_node = _FFT_FLOPS * math.log2(basis.node_pairs) if uses_fft(basis) else basis.slots
+        flops += 2 * size * per_node
+        if k < stored_axes(grid):
+            stored += size
+        if k < len(grid) and grid[k] > 1:
+            shape[k] = 2 * math.ceil(basis.node_pairs / grid[k])
+            kept = math.prod(shape)
+            shape[k + 1] = bases[k + 1].slots
+            both = size + math.prod(shape)
+            stored += math.prod(shape)
+            copied += both
+            sent += both - 2 * kept
+            messages += 2 * (grid[k] - 1)
+    return StepCost(flops, math.prod(shape), modes, 8 * copied, 8 * sent, messages, 8 * stored)
+
+
+def choose_grid(bases: Sequence[Basis], ranks: int, wanted: Sequence[int] | None = None) -> Grid:
+    """The grid that the user wants if it can work, or else the fastest by the model."""
+    limits = [min(bases[k].node_pairs, bases[k + 1].slots) for k in range(len(bases) - 1)]
+    possible = _grids(limits, ranks)
+    if not possible:
+        if not limits:
+            raise InputError(f"a 1D case runs on one rank, not on {ranks}. Run it without mpiexec.")
+        counts = {1}
+        for limit in limits:
+            counts = {count * parts for count in counts for parts in range(1, limit + 1)}
+        nearest = sorted(sorted(counts, key=lambda count: abs(count - ranks))[:4])
+        raise InputError(
+            f"domain.modes: {ranks} ranks cannot share {show([b.modes for b in bases])} modes, "
+            f"whose process grid is at most {show(limits)}. "
+            f"The nearest rank counts that work are {', '.join(map(str, nearest))}."
+        )
+    if wanted is None:
+        return min(possible, key=lambda grid: step_cost(bases, grid).seconds(Machine()))
+    grid = (*wanted, *[1] * len(limits))
+    if math.prod(grid) != ranks or grid[: len(limits)] not in possible:
+        raise InputError(
+            f"--grid: {show(wanted)} cannot share this {len(bases)}D case among {ranks} rank(s). "
+            f"Use {' or '.join(map(show, possible[:6]))}, or leave the grid out."
+        )
+    return grid[: len(limits)]
+
+
+def show(counts: Sequence[int]) -> str:
+    return "x".join(map(str, counts)) or "1"
+
+
+def _grids(limits: Sequence[int], ranks: int) -> list[Grid]:
+    if not limits:
+        return [()] if ranks == 1 else []
+    divisors = (parts for parts in range(min(limits[0], ranks), 0, -1) if ranks % parts == 0)
+    return [(parts, *rest) for parts in divisors for rest in _grids(limits[1:], ranks // parts)]

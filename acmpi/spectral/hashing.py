@@ -1,0 +1,24 @@
+"""Pseudo-random numbers that depend on a place, and not on who asks or in which order."""
+
+import numpy as np
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+def scramble(numbers: np.ndarray, key: np.ndarray | int = 0) -> np.ndarray:
+    """Term `numbers` of the SplitMix64 sequence (Steele, Lea and Flood) that starts at `key`.
+
+    For each number it is a one-to-one function of the key, and likewise the other way round.
+    """
+    bits = numbers * _GOLDEN + np.asarray(key, dtype=np.uint64)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits ^= bits >> np.uint64(shift)
+        bits *= np.uint64(factor)
+    bits ^= bits >> np.uint64(31)
+    return bits
+
+
+def uniform(numbers: np.ndarray, seed: int) -> np.ndarray:
+    """One value in [−1, 1) for each of the unsigned 64-bit numbers."""
+    key = scramble(np.array([seed], dtype=np.uint64), 1)
+    return (scramble(numbers, key).view(np.int64) >> 11) * 2.0**-52

@@ -1,0 +1,56 @@
+"""Pointwise kernels: a formula, compiled once, and bound to the arrays of each pass."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from acmpi.parallel.threads import Job
+from acmpi.spectral.compiler import Formula, compile_loop
+
+
+class Kernel:
+    """`formula(*inputs)` returns a value for each output, then a term for each of `totals`.
+
+    The totals are taken with np.add, np.minimum or np.maximum.
+    """
+
+    def __init__(self, formula: Formula, totals: Sequence[np.ufunc] = ()) -> None:
+        self.formula = formula
+        self.totals = totals
+        self._loops: dict[tuple, Callable[[int], None]] = {}
+
+    def bind(
+        self,
+        inputs: Sequence[np.ndarray],
+        outputs: Sequence[np.ndarray] = (),
+        totals: np.ndarray | None = None,
+    ) -> Job:
+        """A pass over 2D arrays with contiguous rows. Inputs broadcast, and may be outputs too."""
+        arrays = [*inputs, *outputs]
+        rows, columns = np.broadcast_shapes(*{array.shape for array in arrays})
+        numbers = [rows, columns, 0 if totals is None else totals.ctypes.data]
+        for array in arrays:
+            if array.dtype != np.float64 or (array.shape[1] > 1 and array.strides[1] != 8):
+                raise ValueError("a kernel needs contiguous rows of doubles")
+            numbers += [array.ctypes.data, array.strides[0] if len(array) > 1 else 0]
+        if any(output.shape != (rows, columns) for output in outputs):
+            raise ValueError("a kernel's outputs do not broadcast")
+        if (0 if totals is None else totals.size) != len(self.totals):
+            raise ValueError("a kernel needs one place for each total")
+
+        key = (tuple(array.shape[1] > 1 for array in inputs), len(outputs))
+        if key not in self._loops:
+            self._loops[key] = compile_loop(self.formula, *key, self.totals)
+        arguments = np.array(numbers, dtype=np.int64)
+        job = partial(self._loops[key], arguments.ctypes.data)
+        job.keeps_alive = (arguments, arrays, totals)  # type: ignore[attr-defined]
+        return job
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """An array that starts on a cache line, so that vector loads do not straddle two."""
+    size = int(np.prod(shape))
+    memory = np.zeros(size + 8)
+    offset = -memory.ctypes.data % 64 // 8
+    return memory[offset : offset + size].reshape(shape)

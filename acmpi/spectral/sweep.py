@@ -1,0 +1,204 @@
+"""The trip from the modes to the dealiased grid and back, without ever storing that grid.
+
+Each axis in turn is *expanded* from modes to nodes, its two parities kept apart:
+
+    (P, rows, 2·h, columns)  →  (2·P, rows·n, columns)
+
+P counts the parities and `rows` the nodes s > 0 of the axes done; `columns` are the modes of the
+axes to come. If the next axis is cut among ranks, a transpose makes it whole. The axes up to the
+last transpose are expanded all at once, while the array is small. The others are expanded a few
+rows at a time, down to a tile that fits the cache. There an *action* does the pointwise work,
+and the same products, transposed, *contract* the result.
+
+All of this is planned once, as lists of jobs on fixed buffers. A step only runs the lists.
+"""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from acmpi.parallel.pencils import Transpose, block
+from acmpi.parallel.threads import Job
+from acmpi.spectral.costs import stored_axes
+from acmpi.spectral.kernels import aligned_zeros
+from acmpi.spectral.products import FourierProducts, products_for
+from acmpi.spectral.space import Space
+from acmpi.spectral.tiles import LocalNodes, Tile
+
+Action = Callable[[Tile], Job]  # plans the pointwise work on one tile
+
+TILE_BYTES = 512 << 10  # half of a typical L2 cache: the matrices need room too
+_FLOPS_IN_A_PIECE = 1 << 23
+
+
+class Expand(NamedTuple):
+    job: Job
+
+
+class Contract(NamedTuple):
+    job: Job
+
+
+class Phase(NamedTuple):
+    kind: str  # for the account of time
+    shares: list[list[Job]]  # one list for each thread
+
+
+class Sweep:
+    """`work` is the state array that a trip starts from and ends in."""
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        self.work = space.zeros()
+        self.transposes: list[Transpose] = []
+        self._dimension = dimension = len(space.axes)
+        self._products = [products_for(a, k == dimension - 1) for k, a in enumerate(space.axes)]
+        self._nodes = [self._local_nodes(k) for k in range(dimension)]
+        self._outward: list[Phase] = []
+        self._inward: list[Phase] = []
+
+        array = self.work.reshape(1, 1, -1)
+        first_tiled = stored_axes(space.grid.shape)
+        for axis in range(first_tiled):
+            array = self._plan_stored(axis, array)
+        # The chunks do not depend on the threads, so neither does any rounding.
+        self._tiled: list[list[Expand | Tile | Contract]] = []
+        for chunks in space.share_out([[rows] for rows in self._chunks(first_tiled, array)]):
+            buffers: dict[object, np.ndarray] = {}
+            walks = (self._descend(first_tiled, array[:, r], r.start, buffers) for r in chunks)
+            self._tiled.append([item for walk in walks for item in walk])
+
+    @property
+    def tiles(self) -> list[Tile]:
+        return [item for share in self._tiled for item in share if isinstance(item, Tile)]
+
+    def plan(self, action: Action, expand: bool = True, contract: bool = True) -> Job:
+        """A collective trip, or half of one: only back from the grid, or only out to it."""
+
+        def jobs(thread: int) -> Iterator[Job]:
+            for item in self._tiled[thread]:
+                if isinstance(item, Tile):
+                    yield action(item) if thread else partial(self._timed, action(item))
+                elif expand if isinstance(item, Expand) else contract:
+                    yield item.job
+
+        tiled = Phase("products", [list(jobs(thread)) for thread in range(len(self._tiled))])
+        return partial(self._run, [*self._outward * expand, tiled, *self._inward * contract])
+
+    def close(self) -> None:
+        for transpose in self.transposes:
+            transpose.close()
+
+    def _plan_stored(self, axis: int, array: np.ndarray) -> np.ndarray:
+        """Expand one axis of the whole array (P, rows, rest), and make the next axis whole."""
+        products, grid = self._products[axis], self.space.grid
+        modes, shape = self._views(axis, array)
+        nodes = aligned_zeros(*shape)
+        pieces = [(modes[:, r, ..., c], nodes[:, :, r, :, c]) for r, c in self._pieces(axis, shape)]
+        self._add_phases(
+            "products",
+            [list(products.expand(m, n)) for m, n in pieces],
+            [list(products.contract(n, m)) for m, n in pieces],
+        )
+        parities, _, rows, count, _ = shape
+        if grid.shape[axis] > 1:
+            later = math.prod(part.stop - part.start for part in self.space.block[axis + 2 :])
+            transpose = grid.transpose(
+                axis, (2 * parities * rows, count, self.space.shape[axis + 1], later)
+            )
+            self.transposes.append(transpose)
+            source, nodes = (
+                nodes.reshape(transpose.source_shape),
+                aligned_zeros(*transpose.target_shape),
+            )
+            self._add_phases(
+                "transposes",
+                [[partial(transpose.forward, source, nodes)]],
+                [[partial(transpose.backward, nodes, source)]],
+            )
+        return nodes.reshape(2 * parities, rows * len(self._nodes[axis].offsets), -1)
+
+    def _descend(
+        self, axis: int, array: np.ndarray, first_row: int, buffers: dict[object, np.ndarray]
+    ) -> Iterator[Expand | Tile | Contract]:
+        """Take a chunk (P, rows, rest) through this axis and all later ones, and back."""
+
+        def scratch(name: object, shape: tuple[int, ...]) -> np.ndarray:
+            if name not in buffers or buffers[name].size < math.prod(shape):
+                buffers[name] = aligned_zeros(math.prod(shape))
+            return buffers[name][: math.prod(shape)].reshape(shape)
+
+        modes, shape = self._views(axis, array)
+        nodes = scratch(axis, shape)
+        parities, _, rows, count, _ = shape
+        yield from map(Expand, self._products[axis].expand(modes, nodes))
+        if axis == self._dimension - 1:
+            values = nodes.reshape(2 * parities, rows, count)
+            yield Tile(values, scratch("spare", values.shape), first_row, self._nodes)
+        else:
+            inner = nodes.reshape(2 * parities, rows * count, -1)
+            for chunk in self._chunks(axis + 1, inner):
+                start = first_row * count + chunk.start
+                yield from self._descend(axis + 1, inner[:, chunk], start, buffers)
+        yield from map(Contract, self._products[axis].contract(nodes, modes))
+
+    def _views(self, axis: int, array: np.ndarray) -> tuple[np.ndarray, tuple[int, ...]]:
+        """The array as (P, rows, 2, h, columns), and the shape of its expansion."""
+        parities, rows, _ = array.shape
+        half = self.space.bases[axis].parity_modes
+        modes = array.reshape((parities, rows, 2, half, -1), copy=False)
+        return modes, (parities, 2, rows, len(self._products[axis].nodes), modes.shape[-1])
+
+    def _chunks(self, axis: int, array: np.ndarray) -> list[slice]:
+        """Rows in nearly equal chunks, each of which expands to about a tile's size."""
+        _, shape = self._views(axis, array)
+        rows = array.shape[1]
+        fewest = self._products[axis].fewest_rows if axis == self._dimension - 1 else 1
+        height = max(fewest, TILE_BYTES * rows // (8 * math.prod(shape)))
+        count = math.ceil(rows / height)
+        return [block(rows, count, k) for k in range(count)]
+
+    def _pieces(self, axis: int, shape: tuple[int, ...]) -> list[tuple[slice, slice]]:
+        """Rows and columns that cut a stored product into work for threads."""
+        _, _, rows, count, columns = shape
+        flops_per_column = 2 * math.prod(shape[:2]) * count * self.space.bases[axis].parity_modes
+        if isinstance(self._products[axis], FourierProducts):
+            width = max(8, TILE_BYTES // (8 * count))
+        else:
+            width = max(_FLOPS_IN_A_PIECE // flops_per_column, 256, min(4096, columns // 16))
+        width, height = width // 8 * 8, max(1, width // columns)
+        return [
+            (slice(row, row + height), slice(column, column + width))
+            for row in range(0, rows, height)
+            for column in range(0, columns, width)
+        ]
+
+    def _local_nodes(self, axis: int) -> LocalNodes:
+        basis, products = self.space.bases[axis], self._products[axis]
+        whole = slice(0, len(products.nodes))
+        part = whole if axis == self._dimension - 1 else self.space.grid.cut(axis, whole.stop)
+        offsets = basis.half_length * products.nodes[part]
+        return LocalNodes(
+            basis.centre, offsets, products.weights[part], part.start, basis.node_pairs
+        )
+
+    def _add_phases(self, kind: str, outward: list[list[Job]], inward: list[list[Job]]) -> None:
+        self._outward.append(Phase(kind, self.space.share_out(outward)))
+        self._inward.insert(0, Phase(kind, self.space.share_out(inward)))
+
+    def _run(self, phases: Iterable[Phase]) -> None:
+        for kind, shares in phases:
+            start = time.perf_counter()
+            self.space.team.run(shares)
+            self.space.seconds[kind] += time.perf_counter() - start
+
+    def _timed(self, action: Job) -> None:
+        start = time.perf_counter()
+        action()
+        elapsed = time.perf_counter() - start
+        self.space.seconds["pointwise"] += elapsed
+        self.space.seconds["products"] -= elapsed

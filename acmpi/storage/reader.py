@@ -1,0 +1,128 @@
+"""Read checkpoints and snapshots, trusting nothing that its checksum does not confirm."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Self
+
+import h5py
+import numpy as np
+
+from acmpi.errors import InputError
+from acmpi.parallel.pencils import extents
+from acmpi.parallel.ranks import Ranks
+from acmpi.spectral.bases import bases_of
+from acmpi.storage.blocks import Block, Region, split, whole
+from acmpi.storage.header import FORMAT, FORMAT_VERSION, Header, decode, digest, matrix_name
+
+_PIECE = 1 << 22  # numbers in one read
+
+
+class UnsoundFile(InputError):
+    """A file that is damaged, or that acmpi did not write."""
+
+
+def is_acmpi_file(path: Path) -> bool:
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            return str(decode(file.attrs.get("format"))) == FORMAT
+    except (OSError, KeyError, RuntimeError):
+        return False
+
+
+class StoredFile:
+    """Opened by one process, without a lock, so reading never hinders a run."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            path.open("rb").close()
+        except OSError as error:
+            raise InputError(
+                f"{path}: {error.strerror}. Give a run's directory, a checkpoint or a snapshot."
+            ) from None
+        if not h5py.is_hdf5(path):
+            raise UnsoundFile(f"{path}: not an HDF5 file, so damaged or no checkpoint or snapshot.")
+        with self._reading():
+            self.file = h5py.File(path, "r", locking=False)
+        try:
+            self.header = self._read_header()
+        except InputError:
+            self.file.close()
+            raise
+
+    def matrices(self) -> list[np.ndarray]:
+        """Each axis's matrix from the stored modes to its standard basis."""
+        names = [matrix_name(k) for k in range(len(bases_of(self.header.case.domain)))]
+        return [self.read_whole(name) for name in names]
+
+    def shape(self, name: str) -> tuple[int, ...]:
+        with self._reading():
+            return self.file[name].shape
+
+    def read_whole(self, name: str) -> np.ndarray:
+        values = np.empty(self.shape(name))
+        self.read_block(name, whole(values.shape), values, Ranks())
+        return values
+
+    def read_block(self, name: str, region: Region, out: np.ndarray, ranks: Ranks) -> None:
+        """Collective: the ranks' regions together must cover the dataset once."""
+        with ranks.agreed(), self._reading():
+            if out.size:
+                self.file[name].read_direct(out, region)
+            checksum = Block(out, region, self.shape(name)).checksum()
+        self._compare(name, sum(ranks.gather_all(checksum)))
+
+    def verify(self) -> None:
+        """Check every dataset, a piece at a time."""
+        for name in self.header.checksums:
+            shape, checksum = self.shape(name), 0
+            for box in split(whole(shape), _PIECE):
+                with self._reading():
+                    values = self.file[name][box].reshape(extents(box))
+                checksum += Block(values, box, shape).checksum()
+            self._compare(name, checksum)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.file.close()
+
+    def _read_header(self) -> Header:
+        with self._reading():
+            values = {name: decode(value) for name, value in self.file.attrs.items()}
+            if str(values.get("format")) != FORMAT:
+                raise UnsoundFile(
+                    f"{self.path}: an HDF5 file, but no checkpoint or snapshot of acmpi."
+                )
+            if values["format_version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"{self.path}: its format version is {values['format_version']}, and this "
+                    f"acmpi reads up to {FORMAT_VERSION}. Install a newer acmpi."
+                )
+            if values["header_checksum"] != digest(values):
+                raise self._damaged("its attributes fail their checksum")
+            return Header.from_attributes(values)
+
+    def _compare(self, name: str, checksum: int) -> None:
+        if checksum % 2**64 != self.header.checksums.get(name):
+            raise self._damaged(f"{name} fails its checksum")
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
+            raise self._damaged(f"HDF5 reports: {str(error).splitlines()[0][:120]}") from None
+
+    def _damaged(self, evidence: str) -> UnsoundFile:
+        return UnsoundFile(f"{self.path}: damaged or cut off ({evidence}).")
+
+
+@contextmanager
+def open_on_all(path: Path, ranks: Ranks) -> Iterator[StoredFile]:
+    with ranks.agreed():
+        stored = StoredFile(path)
+    with stored:
+        yield stored

@@ -1,0 +1,67 @@
+"""diagnostics.csv: appended to a whole line at a time, and cut back when a run resumes."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from acmpi.errors import InputError
+from acmpi.model.diagnostics import Diagnostics
+from acmpi.storage.atomic import replacing, writing
+
+HEADING = "step,time,dt,energy,modified_energy,mean,min,max,spectral_tail,wall_seconds"
+
+
+class Table:
+    """Opens the table with only its rows up to `last_step`; -1 begins it anew."""
+
+    def __init__(self, path: Path, has_error_column: bool, last_step: int) -> None:
+        self._path = path
+        heading = HEADING + ",l2_error" * has_error_column
+        with replacing(path) as partial, partial.open("w") as kept:
+            kept.write(heading + "\n")
+            rows = whole_rows(path, heading.count(","))
+            kept.writelines(line for step, line in rows if step <= last_step)
+        with writing(path):
+            self._descriptor = os.open(path, os.O_WRONLY | os.O_APPEND)
+
+    def append(self, row: Diagnostics, wall_seconds: float) -> None:
+        *numbers, error = vars(row).values()
+        last = "" if error is None else f",{error!r}"
+        line = f"{','.join(map(repr, numbers))},{wall_seconds!r}{last}\n".encode()
+        with writing(self._path):
+            while line:  # a short write means a full disk, which the next one reports
+                line = line[os.write(self._descriptor, line) :]
+
+    def sync(self) -> None:
+        with writing(self._path):
+            os.fsync(self._descriptor)
+
+    def close(self) -> None:
+        os.close(self._descriptor)
+
+
+def whole_rows(path: Path, commas: int = HEADING.count(",")) -> Iterator[tuple[int, str]]:
+    """Each complete row's step and text. A kill or a live run may leave the last one unfinished."""
+    if path.exists():
+        with path.open(errors="replace") as file:
+            for line in file:
+                step = line.partition(",")[0]
+                if step.isdecimal() and line.endswith("\n") and line.count(",") >= commas:
+                    yield int(step), line
+
+
+def read_table(path: Path) -> dict[str, np.ndarray]:
+    try:
+        with path.open(errors="replace") as file:
+            heading = file.readline().strip()
+        rows = [line for _, line in whole_rows(path, heading.count(","))]
+        if heading.startswith(HEADING) and rows:
+            columns = np.loadtxt(rows, delimiter=",", ndmin=2).T
+            return dict(zip(heading.split(","), columns, strict=True))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give a run's directory.") from None
+    except ValueError:
+        pass
+    raise InputError(f"{path}: empty, damaged or no table of acmpi's. Give a run's directory.")

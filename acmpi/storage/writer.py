@@ -1,0 +1,137 @@
+"""Write one HDF5 file from all ranks, atomically.
+
+The root lays the file out and reserves its space by itself. So a full disk shows up where
+every rank can be told of it, and not inside a collective call that some would never leave.
+"""
+
+import dataclasses
+import errno
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from acmpi.errors import RunError
+from acmpi.parallel.pencils import extents
+from acmpi.parallel.ranks import Ranks
+from acmpi.storage.atomic import commit, partial_path, writing
+from acmpi.storage.blocks import Block, Region, split
+from acmpi.storage.header import Header, encode
+
+MAX_WRITE_BYTES = 32 << 20  # in one call; MPI-IO counts bytes in 32 bits, and a piece is copied
+_FILE_OPTIONS = {"libver": ("v108", "v108")}  # the oldest layout whose metadata has checksums
+_METADATA_BYTES = 16 << 10
+
+
+def has_parallel_hdf5() -> bool:
+    return bool(h5py.get_config().mpi)
+
+
+def write_file(
+    path: Path,
+    ranks: Ranks,
+    header: Header,
+    blocks: Mapping[str, Block],
+    small: Mapping[str, np.ndarray],
+    hints: Mapping[str, str],
+) -> None:
+    """`blocks` are this rank's parts of the large datasets; every rank holds all of `small`."""
+    parts = ranks.gather_all({name: block.checksum() for name, block in blocks.items()})
+    checksums = {name: sum(part[name] for part in parts) % 2**64 for name in blocks}
+    shapes = {name: block.shape for name, block in blocks.items()}
+    partial = ranks.broadcast(partial_path(path))
+
+    def lay_out() -> None:
+        sums = checksums | {name: Block.of_whole(data).checksum() for name, data in small.items()}
+        with writing(path):
+            _lay_out(partial, dataclasses.replace(header, checksums=sums), shapes, small)
+
+    def finish() -> None:
+        with writing(path):
+            commit(partial, path)
+
+    try:
+        ranks.on_root(lay_out)
+        with ranks.guard(), writing(path):
+            if ranks.size > 1 and has_parallel_hdf5():
+                _write_together(partial, ranks, blocks, hints)
+            else:
+                _write_through_root(partial, ranks, blocks)
+        ranks.on_root(finish)
+    except (RunError, KeyboardInterrupt):
+        with suppress(OSError):
+            partial.unlink()
+        raise
+
+
+def _lay_out(
+    path: Path, header: Header, shapes: Mapping[str, tuple], small: Mapping[str, np.ndarray]
+) -> None:
+    attributes = {name: encode(value) for name, value in header.to_attributes().items()}
+    leading = _METADATA_BYTES + attributes["case"].nbytes + sum(a.nbytes for a in small.values())
+    with path.open("wb") as probe:  # HDF5 does not survive running out of space, so try it first
+        _reserve(probe.fileno(), leading)
+        probe.truncate(leading + sum(8 * int(np.prod(shape)) for shape in shapes.values()))
+    with h5py.File(path, "w", locking=False, **_FILE_OPTIONS) as file:
+        file.attrs.update(attributes)
+        file.update(small)
+        for name, shape in shapes.items():
+            creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+            creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+            creation.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+            file.create_dataset(name, shape, "<f8", dcpl=creation)
+    with path.open("r+b") as laid_out:
+        _reserve(laid_out.fileno(), path.stat().st_size)
+
+
+def _reserve(descriptor: int, size: int) -> None:
+    try:
+        if hasattr(os, "posix_fallocate"):
+            os.posix_fallocate(descriptor, 0, size)
+    except OSError as error:
+        if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL, errno.ENOSYS):
+            raise
+
+
+def _write_through_root(path: Path, ranks: Ranks, blocks: Mapping[str, Block]) -> None:
+    file = h5py.File(path, "r+", locking=False, **_FILE_OPTIONS) if ranks.is_root else None
+    try:
+        for name, block in blocks.items():
+            for region, values in ranks.stream_to_root(block.pieces(MAX_WRITE_BYTES // 8)):
+                file[name][region] = values  # type: ignore[index]  # only the root gets here
+    finally:
+        if file is not None:
+            file.close()
+
+
+def _write_together(path: Path, ranks: Any, blocks: Mapping[str, Block], hints: Mapping) -> None:
+    most = MAX_WRITE_BYTES // 8
+    counts = ranks.gather_rows([len(list(split(block.region, most))) for block in blocks.values()])
+    with ranks.io_options(hints) as options:
+        file = h5py.File(path, "r+", **options, **_FILE_OPTIONS)
+    try:
+        with ranks.guard():  # closing is collective, so a rank that fails alone must not get there
+            for (name, block), rounds in zip(blocks.items(), np.max(counts, axis=0), strict=True):
+                pieces = block.pieces(most)
+                for _ in range(int(rounds)):
+                    _write_collectively(file[name], *next(pieces, (None, np.zeros(1))))
+            file.flush()
+    finally:
+        file.close()
+
+
+def _write_collectively(dataset: h5py.Dataset, region: Region | None, values: np.ndarray) -> None:
+    """By the low-level API: h5py would skip an empty write, and leave the others waiting."""
+    in_memory, in_file = h5py.h5s.create_simple(values.shape), dataset.id.get_space()
+    if region is None:
+        in_memory.select_none()
+        in_file.select_none()
+    else:
+        in_file.select_hyperslab(tuple(part.start for part in region), extents(region))
+    transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
+    transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
+    dataset.id.write(in_memory, in_file, values, dxpl=transfer)

@@ -1,0 +1,169 @@
+"""Run a study's trials, each once: shared out among the ranks, and kept for a resume."""
+
+import json
+import shutil
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from acmpi.case.schema import Case
+from acmpi.errors import InputError
+from acmpi.model.solver import Progress, Solver
+from acmpi.parallel.ranks import Ranks
+from acmpi.simulation.plan import Plan
+from acmpi.storage.atomic import PARTIAL_PREFIX, write_text, writing
+from acmpi.storage.lock import Lock
+
+Report = Callable[[str, int, int], None]  # what is under way, trials done, trials in all
+
+_LARGEST_SMALL_TRIAL = 600e6  # bytes on one rank; larger trials use all ranks together
+
+
+@dataclass(frozen=True)
+class Trial:
+    name: str
+    case: Case
+    work: Callable[[Solver], Any]  # collective on the solver's ranks; returns JSON's kinds of data
+
+
+class Bench:
+    """Collective. `identity` holds all that decides the results; another one is refused."""
+
+    def __init__(
+        self, directory: Path, ranks: Ranks, identity: Any, overwrite: bool, report: Report
+    ) -> None:
+        self.directory, self.ranks, self._report = directory.absolute(), ranks, report
+        self.trials = self.directory / "trials"
+        self._lock = Lock(self.directory)
+        self._solver: Solver | None = None
+        self._open_solver = ExitStack()
+        try:
+            ranks.on_root(lambda: self._claim(json.dumps(identity, indent=1), overwrite))
+        except InputError:
+            self._lock.release()
+            raise
+
+    def run(self, label: str, trials: Sequence[Trial]) -> list[Any]:
+        """The trials' results, in order. Put the longest trials first."""
+        ranks = self.ranks
+        pending = ranks.on_root(lambda: self._pending(trials))
+        self._show(label, trials)
+        alone = [trials[k] for k in pending if is_small(trials[k].case)]
+        together = [trials[k] for k in pending if not is_small(trials[k].case)]
+        if len(alone) == 1 and can_share(alone[0].case, ranks.size):
+            alone, together = [], together + alone
+        for trial in together:
+            self._perform(trial, ranks)
+            self._show(label, trials)
+        for trial in alone:
+            if self._take(trial):
+                self._perform(trial, Ranks())
+                self._show(label, trials)
+        self._drop_solver()
+        while ranks.is_root and self._show(label, trials) < len(trials):
+            time.sleep(0.1)
+        return ranks.on_root(lambda: [self._recall(trial.name) for trial in trials])
+
+    def remembered(self, name: str, ranks: Ranks, compute: Callable[[], Any]) -> Any:
+        """The stored result of that name, or else `compute()`, which is then stored."""
+        result = ranks.on_root(lambda: self._recall(name))
+        if result is None:
+            result = compute()
+            ranks.on_root(lambda: write_text(self.trials / f"{name}.json", json.dumps(result)))
+        return result
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is not None:
+            self.ranks.settle(error)
+        self._drop_solver()
+        self._lock.release()
+
+    def _perform(self, trial: Trial, ranks: Ranks) -> None:
+        solver, case = self._solver, trial.case
+        if solver is None or solver.ranks.size != ranks.size or _shape(solver.case) != _shape(case):
+            self._drop_solver()
+            Plan(case, ranks.size).require_memory(ranks)
+            solver = self._solver = Solver(case, ranks)
+            self._open_solver.callback(solver.close)
+        solver.begin(Progress(), case)
+        self.remembered(trial.name, ranks, lambda: trial.work(solver))
+
+    def _drop_solver(self) -> None:
+        self._open_solver.close()
+        self._solver = None
+
+    def _take(self, trial: Trial) -> bool:
+        """The first rank to create the file has the trial, so none waits while work is left."""
+        with writing(self.trials):
+            try:
+                (self.trials / f"{PARTIAL_PREFIX}{trial.name}").touch(exist_ok=False)
+            except FileExistsError:
+                return False
+        return True
+
+    def _pending(self, trials: Sequence[Trial]) -> list[int]:
+        self._clear_leftovers()
+        pending = [k for k, trial in enumerate(trials) if self._recall(trial.name) is None]
+        for k in pending:  # a damaged result would count as done
+            (self.trials / f"{trials[k].name}.json").unlink(missing_ok=True)
+        return pending
+
+    def _clear_leftovers(self) -> None:
+        for leftover in self.trials.glob(PARTIAL_PREFIX + "*"):
+            leftover.unlink(missing_ok=True)
+
+    def _recall(self, name: str) -> Any:
+        try:
+            return json.loads((self.trials / f"{name}.json").read_text())
+        except (FileNotFoundError, ValueError):
+            return None
+
+    def _show(self, label: str, trials: Sequence[Trial]) -> int:
+        if not self.ranks.is_root:
+            return 0
+        stored = {path.name for path in self.trials.iterdir()}
+        done = sum(f"{trial.name}.json" in stored for trial in trials)
+        self._report(label, done, len(trials))
+        return done
+
+    def _claim(self, identity: str, overwrite: bool) -> None:
+        record = self.directory / "study.json"
+        with writing(self.directory, InputError):
+            names = (path.name for path in self.directory.glob("[!.]*"))
+            if not record.exists() and (name := next(names, None)):
+                raise InputError(
+                    f"{self.directory}: holds {name}, and no study. Choose a new directory with -o."
+                )
+            self._lock.acquire()
+            if record.exists() and overwrite and self.trials.exists():
+                shutil.rmtree(self.trials)
+            if record.exists() and not overwrite and record.read_text(errors="replace") != identity:
+                raise InputError(
+                    f"{self.directory}: holds a study of another case or with other options. "
+                    "Choose another directory with -o, or discard it with --overwrite."
+                )
+            write_text(record, identity)
+            self.trials.mkdir(exist_ok=True)
+
+
+def is_small(case: Case) -> bool:
+    return len(case.domain.bounds) == 1 or Plan(case, 1).memory_per_rank <= _LARGEST_SMALL_TRIAL
+
+
+def can_share(case: Case, ranks: int) -> bool:
+    """Whether the ranks would gain by working on this case together."""
+    try:
+        return Plan(case, ranks).cost.flops > 1e8
+    except InputError:
+        return False
+
+
+def _shape(case: Case) -> tuple:
+    """What a solver is built for; the rest of a case can change in `Solver.begin`."""
+    return case.parameters, case.model, case.domain, case.time.tolerance is None

@@ -1,0 +1,177 @@
+"""The least A, and the least B, for which the energy never rises."""
+
+import itertools
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from acmpi.case.schema import Case
+from acmpi.errors import InputError
+from acmpi.model.solver import BlowUp, Progress, Solver
+from acmpi.plots.charts import draw_thresholds
+from acmpi.plots.saving import save_picture
+from acmpi.simulation.start import start
+from acmpi.studies.bench import Bench, Trial
+from acmpi.studies.convergence import with_fixed_steps
+from acmpi.studies.reports import (
+    SCHEMES,
+    case_listing,
+    cell,
+    markdown_table,
+    write_csv,
+    write_report,
+)
+
+Row = dict[str, Any]
+
+TIME_STEPS = (10.0, 1.0, 0.1, 0.01)
+_B_GRID = (*range(6), *range(10, 51, 5))
+GRIDS = {"A": (*_B_GRID, *range(100, 501, 50)), "B": _B_GRID}
+OTHER = {"A": "B", "B": "A"}
+GIVEN = {"A": (0, 5, 10), "B": (0, 10, 20)}  # the other constant's values, while this one is sought
+CRITERIA = ("modified_energy", "energy")
+
+EXPLANATION = (
+    "Each entry is the least value on the grid for which the energy does not rise, beyond "
+    "round-off, in any of {steps} steps; a dash means that there is none. A is tried in "
+    "0, 1, …, 5, 10, 15, …, 50, 100, 150, …, 500, and B in the same up to 50. The modified energy "
+    "is the one of the stability proof. The last column is a necessary bound: below it a pure "
+    "phase is linearly unstable, and oscillates from step to step."
+)
+
+
+def require_energy_law(case: Case) -> None:
+    if case.model.source is not None:
+        raise InputError(
+            "model.source: a source can raise the energy at any step. Remove it for this study."
+        )
+
+
+def first_rises(solver: Solver, steps: int) -> dict[str, int | None]:
+    """The step at which each energy first rises. The trial ends as soon as both have."""
+    rises: dict[str, int | None] = dict.fromkeys(CRITERIA)
+    before = solver.diagnostics()
+    for step in range(1, steps + 1):
+        try:
+            solver.advance()
+        except BlowUp:
+            return {name: rise or step for name, rise in rises.items()}
+        after = solver.diagnostics()
+        # The modified energy needs two levels, so its law begins after the first step.
+        for name in CRITERIA if step > 1 else ("energy",):
+            old = getattr(before, name)
+            if not getattr(after, name) <= old + solver.energy_round_off(old):
+                rises[name] = rises[name] or step
+        if all(rises.values()):
+            break
+        before = after
+    return rises
+
+
+def find_thresholds(
+    bench: Bench, label: str, case: Case, time_steps: Sequence[float], steps: int
+) -> list[Row]:
+    stem = label.replace(" ", "-").lower()
+
+    def search(solver: Solver, sought: str, given: float) -> Row:
+        base, time = solver.case, solver.case.time
+        start(solver)
+        initial = solver.stepper.current.copy()
+
+        def run(settings: dict[str, float]) -> dict[str, int | None]:
+            solver.stepper.current[...] = initial
+            solver.begin(
+                Progress(), base.with_settings({f"time.{k}": v for k, v in settings.items()})
+            )
+            return first_rises(solver, steps)
+
+        least: dict[str, int] = {}
+        for value in GRIDS[sought]:
+            pair = {sought: value, OTHER[sought]: given}  # two searches may meet in one pair
+            name = f"{stem}-{time.scheme}-dt{time.dt}-A{pair['A']}-B{pair['B']}"
+            rises = bench.remembered(name, solver.ranks, partial(run, pair))
+            least = {name: value for name, rise in rises.items() if rise is None} | least
+            if len(least) == len(CRITERIA):
+                break
+        needed = solver.scheme.shortfall(time.dt, solver.potential.well_curvature())
+        factors = {"A": 2 * time.dt, "B": 4}
+        return {
+            "scheme": time.scheme,
+            "dt": time.dt,
+            "sought": sought,
+            "other_constant": given,
+            **{f"least_for_{name}": least.get(name) for name in CRITERIA},
+            "necessary_bound": max(
+                0.0, (needed - factors[OTHER[sought]] * given) / factors[sought]
+            ),
+        }
+
+    trials = [
+        Trial(
+            f"{stem}-{scheme}-dt{dt}-least-{sought}-given-{given}",
+            with_fixed_steps(case).with_settings(
+                {"time.scheme": scheme, "time.dt": dt, "time.end": steps * dt}
+            ),
+            partial(search, sought=sought, given=given),
+        )
+        for sought, scheme, dt in itertools.product("AB", SCHEMES, time_steps)
+        for given in GIVEN[sought]
+    ]
+    return bench.run(label, trials)
+
+
+def threshold_table(rows: Sequence[Row], sought: str) -> str:
+    """A line for each scheme and step, with the three entries for the other constant in a cell."""
+    columns = {
+        "paper": "paper",
+        "modified energy": "least_for_modified_energy",
+        "plain energy": "least_for_energy",
+        "necessary bound": "necessary_bound",
+    }
+    columns = {title: key for title, key in columns.items() if key in rows[0]}
+    lines = []
+    chosen = (row for row in rows if row["sought"] == sought)
+    for (scheme, dt), group in itertools.groupby(chosen, lambda row: (row["scheme"], row["dt"])):
+        entries = list(group)
+        cells = (", ".join(cell(row[key], ".3g") for row in entries) for key in columns.values())
+        lines.append([scheme.upper(), cell(dt), *cells])
+    return markdown_table(["scheme", "τ", *columns], lines)
+
+
+def table_title(sought: str) -> str:
+    return f"least {sought} for {OTHER[sought]} = {', '.join(map(str, GIVEN[sought]))}"
+
+
+def study_stability(bench: Bench, case: Case, time_steps: Sequence[float], steps: int) -> Path:
+    rows = find_thresholds(bench, "stability", case, time_steps, steps)
+
+    def curve(sought: str, scheme: str, given: float) -> tuple:
+        chosen = (
+            r
+            for r in rows
+            if (r["sought"], r["scheme"], r["other_constant"]) == (sought, scheme, given)
+        )
+        return time_steps, [row["least_for_modified_energy"] for row in chosen]
+
+    def write() -> Path:
+        write_csv(bench.directory / "stability.csv", rows)
+        panels = {
+            f"least {sought} (modified energy)": {
+                f"{scheme.upper()}, {OTHER[sought]} = {given}": curve(sought, scheme, given)
+                for scheme, given in itertools.product(SCHEMES, GIVEN[sought])
+            }
+            for sought in "AB"
+        }
+        save_picture(draw_thresholds(panels, time_steps), bench.directory / "stability.png")
+        tables = (
+            f"## The {table_title(sought)}\n\n{threshold_table(rows, sought)}" for sought in "AB"
+        )
+        paragraphs = ["# Stability", EXPLANATION.format(steps=steps), *tables]
+        paragraphs += [
+            "![least A and B against the step](stability.png)",
+            case_listing(case.to_toml()),
+        ]
+        return write_report(bench.directory, paragraphs)
+
+    return bench.ranks.on_root(write)
