@@ -222,7 +222,7 @@ class Time(Table):
     A: Annotated[float | str, BeforeValidator(_stabiliser)] = "auto"
     B: Annotated[float | str, BeforeValidator(_stabiliser)] = "auto"
     startup_steps: Annotated[int, BeforeValidator(whole(1, 10_000))] = 10
-    tolerance: Annotated[float | None, BeforeValidator(optional(number(1e-12, 1)))] = None
+    tolerance: Annotated[float | None, BeforeValidator(optional(number(1e-8, 1)))] = None
     steady: OptionalPositive = None
 
     @model_validator(mode="after")

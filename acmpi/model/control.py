@@ -1,13 +1,14 @@
 """Choose each step's length: fixed steps on a grid of times, or steps that control the error."""
 
-import math
 from typing import NamedTuple
 
 from acmpi.case.schema import Case
 from acmpi.model.clock import Ticks
-from acmpi.model.schemes import MAX_RATIO
+from acmpi.model.schemes import MAX_RATIO, Scheme
 
-_SAFETY = 0.9
+_SAFETY = 0.8  # the share of the tolerance that a step aims at
+_BISECTIONS = 8
+_FIRST_STEP_SHARE = 0.1
 _STRONGEST_CUT = 0.2
 
 
@@ -40,8 +41,9 @@ class FixedSteps:
 
 
 class AdaptiveSteps:
-    def __init__(self, case: Case) -> None:
-        self._end = case.time.end
+    def __init__(self, case: Case, scheme: Scheme) -> None:
+        self._end, self._mobility, self._scheme = case.time.end, case.model.mobility, scheme
+        self._tolerance = case.time.tolerance or 1.0
         interval = case.output.snapshot_interval
         self._outputs = Ticks(interval) if interval else None
 
@@ -60,9 +62,28 @@ class AdaptiveSteps:
         dt = min(wanted, remaining / 2)
         return Step(time, dt, time + dt)
 
-    @staticmethod
-    def resize(dt: float, error: float) -> float:
-        """The step to try next, from this one's error as a multiple of the tolerance."""
-        if not math.isfinite(error):
-            return dt * _STRONGEST_CUT
-        return dt * min(MAX_RATIO, max(_STRONGEST_CUT, _SAFETY / math.sqrt(error + 1e-30)))
+    def judge(self, dt: float, change: float, bend: float, is_first: bool) -> tuple[bool, float]:
+        """Whether a step is accurate enough, and the step to try next.
+
+        `change` is the size of δφ and `bend` that of the second difference, both relative.
+        """
+
+        def error(factor: float) -> float:
+            """Of a step `factor` times as long, as a multiple of what is allowed."""
+            longer = factor * dt
+            reach, (a, b) = longer * self._mobility, self._scheme.stabilisers(longer)
+            delta, second = factor * change, factor**2 * bend
+            if is_first:  # the substeps are of first order, so `bend` is their error, made once
+                lag = self._scheme.substep_rule(longer, 0).diagonal * reach - 1
+                return (second + lag * delta) / (_FIRST_STEP_SHARE * self._tolerance)
+            # What the extrapolation in f, B and A add; then the third difference, guessed.
+            local = reach * ((self._scheme.force_stiffness + b) * second + a * longer * delta)
+            local += second * min(1.0, second / delta) if delta else second
+            # Errors of τ³ a step add up to τ², so the run's error goes as the tolerance.
+            return local / self._tolerance**1.5
+
+        low, high = _STRONGEST_CUT, MAX_RATIO
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            low, high = (middle, high) if error(middle) <= _SAFETY else (low, middle)
+        return error(1) <= 1, low * dt

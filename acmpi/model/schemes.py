@@ -11,8 +11,10 @@ With δ = φⁿ⁺¹ − φⁿ, d = φⁿ − φⁿ⁻¹, ω = τ/τ_previous an
 from typing import NamedTuple
 
 from acmpi.case.schema import Case
+from acmpi.model.potential import Potential
 
 MAX_RATIO = 2.0  # of a step to the one before; beyond it the scheme begins again
+_ADAPTIVE_MARGIN = 1.25  # on F″ at the wells
 
 
 class Rule(NamedTuple):
@@ -26,11 +28,12 @@ class Rule(NamedTuple):
 
 
 class Scheme:
-    def __init__(self, case: Case, lipschitz: float) -> None:
+    def __init__(self, case: Case, potential: Potential) -> None:
         self._time, self._mobility = case.time, case.model.mobility
         self._is_bdf2 = case.time.scheme == "sl-bdf2"
-        self._epsilon = case.model.epsilon
-        self._stiffness = lipschitz / self._epsilon  # L/ε
+        self._stiffness = potential.lipschitz / case.model.epsilon  # L/ε
+        self._well_stiffness = potential.well_curvature() / case.model.epsilon
+        self.force_stiffness = self._well_stiffness or self._stiffness  # a typical |f′|/ε
 
     def proven_bounds(self, dt: float) -> tuple[float, float]:
         """The least A and B for which the energy law is proven at this step."""
@@ -42,10 +45,13 @@ class Scheme:
         """A and B, as numbers."""
         stiffness = self._stiffness
         always = self._mobility * stiffness**2 / 16, stiffness / (1 if self._is_bdf2 else 2)
+        automatic = self.proven_bounds(dt)
+        if self._time.tolerance:  # no proof holds, and rejected steps guard the energy instead
+            automatic = 0.0, max(0.0, self.linear_bound(dt, _ADAPTIVE_MARGIN) / 4)
         a, b = (
             auto if given == "auto" else unconditional if given == "unconditional" else float(given)
             for given, auto, unconditional in zip(
-                (self._time.A, self._time.B), self.proven_bounds(dt), always, strict=True
+                (self._time.A, self._time.B), automatic, always, strict=True
             )
         )
         return a, b
@@ -56,17 +62,18 @@ class Scheme:
         tiny = not self._is_bdf2 and dt * self._mobility * self._stiffness <= 2 / 3
         return tiny or all(given >= least * (1 - 1e-12) for given, least in pairs)
 
-    def shortfall(self, dt: float, curvature: float) -> float:
-        """What 2Aτ + 4B must reach for a pure phase with F″ = `curvature` not to oscillate."""
+    def linear_bound(self, dt: float, margin: float = 1.0) -> float:
+        """What 2Aτ + 4B must reach for a pure phase not to oscillate: the root z = −1."""
         new, stiff = (4, 3) if self._is_bdf2 else (2, 2)
-        return stiff * curvature / self._epsilon - new / (dt * self._mobility)
+        return stiff * margin * self._well_stiffness - new / (dt * self._mobility)
 
-    def change_weight(self, dt: float) -> float:
-        """The factor of ‖δφ‖² in the modified energy."""
+    def change_weight(self, dt: float, at_wells: bool = False) -> float:
+        """The factor of ‖δφ‖² in the modified energy; `at_wells` takes their F″ for L."""
         b = self.stabilisers(dt)[1]
+        stiffness = self._well_stiffness if at_wells else self._stiffness
         if self._is_bdf2:
-            return 1 / (4 * dt * self._mobility) + self._stiffness / 2 + b / 2
-        return self._stiffness / 4 + b / 2
+            return 1 / (4 * dt * self._mobility) + stiffness / 2 + b / 2
+        return stiffness / 4 + b / 2
 
     def rule(self, dt: float, previous_dt: float) -> Rule:
         ratio, rate = dt / previous_dt, 1 / (dt * self._mobility)

@@ -20,7 +20,7 @@ from acmpi.spectral.space import Space
 from acmpi.spectral.sweep import Sweep
 
 ENERGY_ROUND_OFF = 1e-12
-_MOST_REJECTIONS = 60  # in a row, each at least halving the step
+_MOST_REJECTIONS = 100  # in a row
 
 
 class BlowUp(RunError):
@@ -63,10 +63,12 @@ class Solver:
         """Go on from the stepper's levels. `case` may bring another scheme, step, A, B or end."""
         self.case = case = case or self.case
         self.progress = progress
-        self.scheme = Scheme(case, self.potential.lipschitz)
+        self.scheme = Scheme(case, self.potential)
         self._rule = lru_cache(maxsize=1)(self.scheme.rule)
         self._steps: AdaptiveSteps | FixedSteps = (
-            AdaptiveSteps(case) if case.time.tolerance else FixedSteps(case, progress.clock_origin)
+            AdaptiveSteps(case, self.scheme)
+            if case.time.tolerance
+            else FixedSteps(case, progress.clock_origin)
         )
         self._measures: Measures | None = None
         if progress.last_dt == 0:
@@ -171,10 +173,11 @@ class Solver:
             norms = self._attempt(step)
             # A small perturbation grows, and its error with it, so errors are judged against
             # the field's first variation plus the distance that it has moved since.
-            reached = min(largest_scale, max(1e-6 * largest_scale, scale + self._rms(norms.change)))
-            error = self._error(step, norms) / reached / (case.time.tolerance or 1)
-            wanted = steps.resize(step.dt, error)
-            if error <= 1:
+            change, bend = self._rms(norms.change), self._rms(norms.second_difference)
+            reached = min(largest_scale, max(1e-6 * largest_scale, scale + change))
+            is_first = self._is_first(step)
+            is_accurate, wanted = steps.judge(step.dt, change / reached, bend / reached, is_first)
+            if is_accurate:
                 after = self._meter(stepper.trial, stepper.current, step.arrival)
                 allowed = before.energy + self.energy_round_off(before.energy)
                 if case.model.source is not None or after.energy <= allowed:
@@ -186,17 +189,6 @@ class Solver:
             f"at step {progress.step + 1} (t = {progress.time:g}) no step is short enough. Check "
             "that the source and the potential are finite there, or raise time.tolerance."
         )
-
-    def _error(self, step: Step, norms: Norms) -> float:
-        """The second difference, and the lag that A causes, which no smoothness would show."""
-        if self._is_first(step):
-            drag = self.scheme.substep_rule(step.dt, 0).diagonal - 1 / (
-                step.dt * self.case.model.mobility
-            )
-        else:
-            drag = self.scheme.stabilisers(step.dt)[0] * step.dt
-        lag = drag * step.dt * self.case.model.mobility
-        return self._rms(norms.second_difference) + lag * self._rms(norms.change)
 
     def _check_growth(self, step: Step, norms: Norms) -> None:
         """An unstable scheme swings ever wider. Catch it while the numbers still mean something."""

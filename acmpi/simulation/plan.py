@@ -36,7 +36,7 @@ class Plan:
         self.grid = choose_grid(self.bases, ranks, grid)
         self.cost = step_cost(self.bases, self.grid)
         self.potential = Potential(case)
-        self.scheme = Scheme(case, self.potential.lipschitz)
+        self.scheme = Scheme(case, self.potential)
 
     @property
     def steps(self) -> int:

@@ -187,10 +187,6 @@ def _agreement(rows: list[Row]) -> str:
         lines.append(
             [f"least {sought}, {scheme.upper()}", *(f"{n} of {len(chosen)}" for n in counts)]
         )
-    heading = [
-        "entries",
-        "equal, by modified energy",
-        "equal, by plain energy",
-        "paper's below the bound",
-    ]
+    equal = (f"equal by {title}" for title in stability.CRITERIA.values())
+    heading = ["entries", *equal, "paper's below the bound"]
     return "### Agreement\n\n" + markdown_table(heading, lines)

@@ -30,13 +30,18 @@ _B_GRID = (*range(6), *range(10, 51, 5))
 GRIDS = {"A": (*_B_GRID, *range(100, 501, 50)), "B": _B_GRID}
 OTHER = {"A": "B", "B": "A"}
 GIVEN = {"A": (0, 5, 10), "B": (0, 10, 20)}  # the other constant's values, while this one is sought
-CRITERIA = ("modified_energy", "energy")
+CRITERIA = {
+    "energy": "plain energy",
+    "modified_energy": "modified energy",
+    "modified_energy_at_wells": "modified, L at wells",
+}
 
 EXPLANATION = (
     "Each entry is the least value on the grid for which the energy does not rise, beyond "
     "round-off, in any of {steps} steps; a dash means that there is none. A is tried in "
     "0, 1, …, 5, 10, 15, …, 50, 100, 150, …, 500, and B in the same up to 50. The modified energy "
-    "is the one of the stability proof. The last column is a necessary bound: below it a pure "
+    "is the one of the stability proof; it is also given with F″ at the wells (2 for the double "
+    "well) in place of L in its weight. The last column is a necessary bound: below it a pure "
     "phase is linearly unstable, and oscillates from step to step."
 )
 
@@ -49,19 +54,21 @@ def require_energy_law(case: Case) -> None:
 
 
 def first_rises(solver: Solver, steps: int) -> dict[str, int | None]:
-    """The step at which each energy first rises. The trial ends as soon as both have."""
+    """The step at which each energy first rises. The trial ends as soon as all have."""
+    dt = solver.case.time.dt
+    weights = (0.0, *(solver.scheme.change_weight(dt, at_wells) for at_wells in (False, True)))
     rises: dict[str, int | None] = dict.fromkeys(CRITERIA)
-    before = solver.diagnostics()
+    before = solver.measures()
     for step in range(1, steps + 1):
         try:
             solver.advance()
         except BlowUp:
             return {name: rise or step for name, rise in rises.items()}
-        after = solver.diagnostics()
-        # The modified energy needs two levels, so its law begins after the first step.
-        for name in CRITERIA if step > 1 else ("energy",):
-            old = getattr(before, name)
-            if not getattr(after, name) <= old + solver.energy_round_off(old):
+        after = solver.measures()
+        for name, weight in zip(CRITERIA, weights, strict=True):
+            old, new = (each.energy + weight * each.change_squared for each in (before, after))
+            # A modified energy needs two levels, so its law begins after the first step.
+            if (step > 1 or not weight) and not new <= old + solver.energy_round_off(old):
                 rises[name] = rises[name] or step
         if all(rises.values()):
             break
@@ -94,7 +101,7 @@ def find_thresholds(
             least = {name: value for name, rise in rises.items() if rise is None} | least
             if len(least) == len(CRITERIA):
                 break
-        needed = solver.scheme.shortfall(time.dt, solver.potential.well_curvature())
+        needed = solver.scheme.linear_bound(time.dt)
         factors = {"A": 2 * time.dt, "B": 4}
         return {
             "scheme": time.scheme,
@@ -125,8 +132,7 @@ def threshold_table(rows: Sequence[Row], sought: str) -> str:
     """A line for each scheme and step, with the three entries for the other constant in a cell."""
     columns = {
         "paper": "paper",
-        "modified energy": "least_for_modified_energy",
-        "plain energy": "least_for_energy",
+        **{title: f"least_for_{name}" for name, title in CRITERIA.items()},
         "necessary bound": "necessary_bound",
     }
     columns = {title: key for title, key in columns.items() if key in rows[0]}
