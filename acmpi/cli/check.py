@@ -48,7 +48,7 @@ def _size(plan: "Plan") -> dict[str, str]:
     time, output = plan.case.time, plan.case.output
     checkpoint, snapshot = plan.file_bytes
     disk = (output.keep_checkpoints + 1) * checkpoint + plan.snapshots * snapshot
-    step = plan.cost.seconds(this_machine())
+    step = plan.cost.seconds(this_machine(plan.ranks))
     # The first step is made of substeps, and a row of diagnostics takes about half a step.
     total = step * (plan.steps * (1 + 0.5 / output.diagnostics_every) + time.startup_steps)
     in_all = "" if time.tolerance else f", {format_duration(total)} in all"

@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from acmpi.errors import InputError
+from acmpi.parallel.threads import usable_cores
 from acmpi.spectral.bases import Basis
 from acmpi.spectral.products import uses_fft
 
@@ -31,12 +32,13 @@ class Machine:
     overhead: float = 2e-5  # seconds a step
 
 
-def this_machine() -> Machine:
-    """The defaults, with this core's own rate for matrix products. Takes a tenth of a second."""
+def this_machine(ranks: int = 1) -> Machine:
+    """The defaults, with this core's rate for products. Ranks that fit here need no network."""
     matrix, product = np.ones((600, 600)), np.empty((600, 600))
     with threadpool_limits(1, "blas"):
         seconds = min(timeit.repeat(lambda: np.matmul(matrix, matrix, product), number=1, repeat=8))
-    return Machine(flops=2 * 600**3 / seconds)
+    network_rate = math.inf if ranks <= usable_cores() else Machine.network_rate
+    return Machine(flops=2 * 600**3 / seconds, network_rate=network_rate)
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,7 @@ class Bench:
         self._lock = Lock(self.directory)
         self._solver: Solver | None = None
         self._open_solver = ExitStack()
+        self._under_way: tuple[str, Sequence[Trial]] = "", ()
         try:
             ranks.on_root(lambda: self._claim(json.dumps(identity, indent=1), overwrite))
         except InputError:
@@ -50,20 +51,19 @@ class Bench:
         """The trials' results, in order. Put the longest trials first."""
         ranks = self.ranks
         pending = ranks.on_root(lambda: self._pending(trials))
-        self._show(label, trials)
+        self._under_way = label, trials
+        self._show()
         alone = [trials[k] for k in pending if is_small(trials[k].case)]
         together = [trials[k] for k in pending if not is_small(trials[k].case)]
         if len(alone) == 1 and can_share(alone[0].case, ranks.size):
             alone, together = [], together + alone
         for trial in together:
             self._perform(trial, ranks)
-            self._show(label, trials)
         for trial in alone:
             if self._take(trial):
                 self._perform(trial, Ranks())
-                self._show(label, trials)
         self._drop_solver()
-        while ranks.is_root and self._show(label, trials) < len(trials):
+        while ranks.is_root and self._show() < len(trials):
             time.sleep(0.1)
         return ranks.on_root(lambda: [self._recall(trial.name) for trial in trials])
 
@@ -73,6 +73,7 @@ class Bench:
         if result is None:
             result = compute()
             ranks.on_root(lambda: write_text(self.trials / f"{name}.json", json.dumps(result)))
+            self._show()
         return result
 
     def __enter__(self) -> Self:
@@ -124,9 +125,10 @@ class Bench:
         except (FileNotFoundError, ValueError):
             return None
 
-    def _show(self, label: str, trials: Sequence[Trial]) -> int:
+    def _show(self) -> int:
         if not self.ranks.is_root:
             return 0
+        label, trials = self._under_way
         stored = {path.name for path in self.trials.iterdir()}
         done = sum(f"{trial.name}.json" in stored for trial in trials)
         self._report(label, done, len(trials))

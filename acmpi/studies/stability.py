@@ -53,11 +53,12 @@ def require_energy_law(case: Case) -> None:
         )
 
 
-def first_rises(solver: Solver, steps: int) -> dict[str, int | None]:
-    """The step at which each energy first rises. The trial ends as soon as all have."""
+def first_rises(solver: Solver, steps: int, watched: Sequence[str]) -> dict[str, int | None]:
+    """The step at which each watched energy first rises. The trial ends as soon as all have."""
     dt = solver.case.time.dt
-    weights = (0.0, *(solver.scheme.change_weight(dt, at_wells) for at_wells in (False, True)))
-    rises: dict[str, int | None] = dict.fromkeys(CRITERIA)
+    factors = (0.0, *(solver.scheme.change_weight(dt, at_wells) for at_wells in (False, True)))
+    weights = dict(zip(CRITERIA, factors, strict=True))
+    rises: dict[str, int | None] = dict.fromkeys(watched)
     before = solver.measures()
     for step in range(1, steps + 1):
         try:
@@ -65,7 +66,8 @@ def first_rises(solver: Solver, steps: int) -> dict[str, int | None]:
         except BlowUp:
             return {name: rise or step for name, rise in rises.items()}
         after = solver.measures()
-        for name, weight in zip(CRITERIA, weights, strict=True):
+        for name in watched:
+            weight = weights[name]
             old, new = (each.energy + weight * each.change_squared for each in (before, after))
             # A modified energy needs two levels, so its law begins after the first step.
             if (step > 1 or not weight) and not new <= old + solver.energy_round_off(old):
@@ -86,19 +88,20 @@ def find_thresholds(
         start(solver)
         initial = solver.stepper.current.copy()
 
-        def run(settings: dict[str, float]) -> dict[str, int | None]:
+        def run(settings: dict[str, float], watched: list[str]) -> dict[str, int | None]:
             solver.stepper.current[...] = initial
             solver.begin(
                 Progress(), base.with_settings({f"time.{k}": v for k, v in settings.items()})
             )
-            return first_rises(solver, steps)
+            return first_rises(solver, steps, watched)
 
         least: dict[str, int] = {}
         for value in GRIDS[sought]:
-            pair = {sought: value, OTHER[sought]: given}  # two searches may meet in one pair
-            name = f"{stem}-{time.scheme}-dt{time.dt}-A{pair['A']}-B{pair['B']}"
-            rises = bench.remembered(name, solver.ranks, partial(run, pair))
-            least = {name: value for name, rise in rises.items() if rise is None} | least
+            pair = {sought: value, OTHER[sought]: given}
+            watched = [name for name in CRITERIA if name not in least]
+            record = f"{stem}-{time.scheme}-dt{time.dt}-{OTHER[sought]}{given}-try-{sought}{value}"
+            rises = bench.remembered(record, solver.ranks, partial(run, pair, watched))
+            least |= {name: value for name, rise in rises.items() if rise is None}
             if len(least) == len(CRITERIA):
                 break
         needed = solver.scheme.linear_bound(time.dt)

@@ -1,0 +1,35 @@
+"""The acmpi command, with a fault planted: python faults.py FAULT RANKS ARGUMENTS..."""
+
+import errno
+import sys
+
+from mpi4py import MPI
+
+from acmpi.cli import main
+from acmpi.model.solver import Solver
+from acmpi.storage import table, writer
+
+fault, ranks = sys.argv.pop(1), sys.argv.pop(1).split(",")
+advance = Solver.advance
+
+
+def fail_to_write(*arguments):
+    raise OSError(errno.EIO, "planted")
+
+
+def advance_with_fault(solver):
+    if solver.progress.step == 6:
+        if fault == "exception":
+            raise ZeroDivisionError("planted")
+        if fault == "nan":
+            solver.stepper.current.flat[3] = float("nan")
+        if fault == "write":
+            writer._write_collectively = fail_to_write
+        if fault == "table":
+            table.os.write = fail_to_write
+    advance(solver)
+
+
+if str(MPI.COMM_WORLD.rank) in ranks:
+    Solver.advance = advance_with_fault
+main()

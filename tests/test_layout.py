@@ -1,0 +1,31 @@
+"""Imports point one way, and each outside system has one door."""
+
+import ast
+
+from support import PROJECT
+
+LAYERS = [
+    "errors",
+    "case",
+    "parallel",
+    "spectral",
+    "model",
+    "storage",
+    "simulation",
+    "plots",
+    "studies",
+    "cli",
+]
+DOORS = {"h5py": "storage", "mpi4py": "parallel", "mpi4py_fft": "parallel", "llvmlite": "spectral"}
+
+
+def test_imports():
+    for path in (PROJECT / "acmpi").glob("*/*.py"):
+        layer = path.parent.name
+        for node in ast.walk(ast.parse(path.read_text())):
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            for name in [node.module] if isinstance(node, ast.ImportFrom) else names:
+                package, *inside = name.split(".")
+                assert DOORS.get(package, layer) == layer, path
+                if package == "acmpi" and inside:
+                    assert LAYERS.index(inside[0]) <= LAYERS.index(layer), path

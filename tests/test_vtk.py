@@ -1,0 +1,76 @@
+"""XDMF and exports, read back by VTK's own readers, NumPy and h5py."""
+
+import h5py
+import numpy as np
+import pytest
+from support import make_case, solve
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
+from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
+from vtkmodules.vtkIOXML import vtkXMLImageDataReader
+
+from acmpi.storage import export
+
+BOUNDS, POINTS = [[0, 1], [2, 4], [-3, 0]], [4, 6, 5]
+
+
+@pytest.fixture(params=[1, 2, 3])
+def ramp(request, tmp_path):
+    """x + 10y + 100z + t, to round-off, in a run that has been moved."""
+    dimension = request.param
+    case = make_case(
+        dimension,
+        model__mobility=1e-25,
+        model__source="1",
+        domain__bounds=BOUNDS[:dimension],
+        initial__expression=" + ".join(["x", "10*y", "100*z"][:dimension]),
+        time__end=0.25,
+        output__snapshot_interval=0.1,
+        output__snapshot_points=POINTS[:dimension],
+    )
+    solve(case, directory=tmp_path / "first")
+    return (tmp_path / "first").rename(tmp_path / "R&D <été>"), dimension
+
+
+def times_of(reader):
+    reader.UpdateInformation()
+    return reader.GetOutputInformation(0).Get(vtkStreamingDemandDrivenPipeline.TIME_STEPS())
+
+
+def check(grid, dimension, time, counts):
+    bounds = [*BOUNDS[:dimension], [0, 0], [0, 0]][:3]
+    assert grid.GetBounds() == pytest.approx(np.ravel(bounds))
+    assert np.diff(grid.GetExtent())[::2].tolist() == [n - 1 for n in [*counts, 1, 1][:3]]
+    points = np.array([grid.GetPoint(k) for k in range(grid.GetNumberOfPoints())])
+    values = vtk_to_numpy(grid.GetPointData().GetArray("phi"))
+    np.testing.assert_allclose(values, points @ [1, 10, 100] + time, atol=1e-9)
+
+
+def test_xdmf(ramp):
+    run, dimension = ramp
+    reader = vtkXdmfReader()
+    reader.SetFileName(str(run / "phi.xdmf"))
+    assert times_of(reader) == (0, 0.1, 0.2, 0.25)
+    for time in times_of(reader):
+        reader.UpdateTimeStep(time)
+        check(reader.GetOutputDataObject(0), dimension, time, POINTS[:dimension])
+
+
+def test_exports(ramp, command, monkeypatch):
+    run, dimension = ramp
+    counts = [7, 3, 9][:dimension]
+    monkeypatch.setattr(export, "_SLAB", 5)
+    for name in ("out.vti", "out.npy", "out.h5"):
+        command("export", run, "-o", name, "--points", "x".join(map(str, counts)))
+    reader = vtkXMLImageDataReader()
+    reader.SetFileName("out.vti")
+    assert times_of(reader) == (0.25,)
+    reader.Update()
+    check(reader.GetOutput(), dimension, 0.25, counts)
+
+    axes = [np.linspace(*pair, count) for pair, count in zip(BOUNDS, counts, strict=False)]
+    wanted = 0.25 + sum(10**k * x for k, x in enumerate(np.ix_(*axes)))
+    np.testing.assert_allclose(np.load("out.npy"), wanted, atol=1e-9)
+    with h5py.File("out.h5") as file:
+        np.testing.assert_allclose(file["phi"], wanted, atol=1e-9)
+        assert file.attrs["time"] == 0.25 and np.array_equal(file["x"], axes[0])

@@ -1,0 +1,63 @@
+"""Run the chosen parts, and keep each one's table in the output directory."""
+
+import argparse
+import json
+import time
+from pathlib import Path
+
+from benchmarks import accuracy, chart, footprint, model, race, speed, transforms
+
+PARTS = {
+    "peak": speed.peak,
+    "parallel": speed.parallel,
+    "overheads": speed.overheads,
+    "crossover": speed.crossover,
+    "transforms": transforms.compare,
+    "race": race.compare,
+    "memory": footprint.memory,
+    "large": footprint.large,
+    "model": model.check,
+    "bytes": model.byte_counts,
+    "forecast": model.forecast,
+    "bases": accuracy.bases,
+    "adaptive": accuracy.adaptive,
+    "pfhub": accuracy.pfhub,
+}
+
+
+def markdown(rows):
+    def cell(value):
+        return "–" if value is None else f"{value:.3g}" if isinstance(value, float) else str(value)
+
+    heading = list(dict.fromkeys(key for row in rows for key in row))
+    lines = [
+        heading,
+        ["---"] * len(heading),
+        *([cell(row.get(k)) for k in heading] for row in rows),
+    ]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def main():
+    listing = "\n".join(f"  {name:<11}{part.__doc__}" for name, part in PARTS.items())
+    parser = argparse.ArgumentParser(
+        "tools/benchmark",
+        epilog=f"parts:\n{listing}",
+        formatter_class=argparse.RawTextHelpFormatter,
+    )
+    parser.add_argument("parts", nargs="*", metavar="PART", help="default: all")
+    parser.add_argument("-o", "--output", type=Path, default=Path("benchmark-results"))
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"no part {', '.join(unknown)}; choose from {', '.join(PARTS)}")
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    for name in arguments.parts or PARTS:
+        print(f"\n## {name}: {PARTS[name].__doc__}\n", flush=True)
+        began, rows = time.monotonic(), list(PARTS[name]())
+        (arguments.output / f"{name}.json").write_text(json.dumps(rows, indent=1))
+        (arguments.output / f"{name}.md").write_text(markdown(rows) + "\n")
+        print(f"{markdown(rows)}\n\n({time.monotonic() - began:.0f} s)", flush=True)
+    chart.draw(arguments.output)
+
+
+main()
