@@ -1,4 +1,5 @@
 import os
+import sys
 
 import pytest
 from click.testing import CliRunner
@@ -11,11 +12,19 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+RANK = os.environ.get("OMPI_COMM_WORLD_RANK") or os.environ.get("PMI_RANK") or "0"
+
+
+@pytest.hookimpl(trylast=True)
 def pytest_configure(config):
-    # Under mpiexec only the first rank reports. A failure on another still ends them all.
-    rank = os.environ.get("OMPI_COMM_WORLD_RANK") or os.environ.get("PMI_RANK") or "0"
-    if rank != "0":
-        config.option.verbose = -2
+    if RANK != "0":  # under mpiexec the other ranks report their failures only
+        reporter = config.pluginmanager.get_plugin("terminalreporter")
+        config.pluginmanager.unregister(reporter)
+
+
+def pytest_runtest_logreport(report):
+    if RANK != "0" and report.failed:
+        print(f"\nrank {RANK}: {report.nodeid}\n{report.longreprtext}", file=sys.stderr, flush=True)
 
 
 @pytest.fixture

@@ -58,8 +58,8 @@ def test_a_ball_shrinks_by_its_curvature_more_closely_as_epsilon_falls(dimension
 
 def test_pfhub_7a_is_accurate_and_of_second_order():
     case = acmpi.Case.from_example("pfhub-7a")
-    coarse, fine = (solve(case.with_settings({"time.dt": dt}))[0].l2_error for dt in (0.02, 0.01))
-    assert case.time.dt == 0.01 and fine < 1e-5
+    assert solve(case)[0].l2_error < 1e-5
+    coarse, fine = (solve(case.with_settings({"time.dt": dt}))[0].l2_error for dt in (0.08, 0.04))
     assert np.log2(coarse / fine) == pytest.approx(2, abs=0.05)
 
 

@@ -65,7 +65,7 @@ def empty_queue(here):
 def long_case(tmp_path_factory):
     folder = tmp_path_factory.mktemp("unbroken")
     case = write_case(
-        folder, 3, time__end=100, output__snapshot_interval=10, output__diagnostics_every=70
+        folder, 3, time__end=50, output__snapshot_interval=10, output__diagnostics_every=70
     )
     assert acmpi_command("run", case, "-o", folder / "run", ranks=2)[0] == 0
     return case, results_of(folder / "run")

@@ -129,7 +129,7 @@ def test_default_grids_are_slabs_while_those_are_even():
 
 
 def test_an_impossible_rank_count_is_refused_with_possible_ones():
-    with pytest.raises(acmpi.InputError, match="counts that work are 9, 10, 12, 15"):
+    with pytest.raises(acmpi.InputError, match="counts that work are 8, 9, 10, 12"):
         choose_grid(cube(6), 11)
     with pytest.raises(acmpi.InputError, match="one rank"):
         choose_grid(cube(64, 1), 2)

@@ -16,7 +16,7 @@ def column(path, name):
     return [float(row[name]) for row in rows_of(path) if row[name]]
 
 
-@pytest.mark.parametrize("exact", [None, "cos(pi*x)*sin(3*t + 1)"])
+@pytest.mark.parametrize("exact", [None, "exp(cos(pi*x))*sin(3*t + 1)/2"])
 def test_convergence(exact, command, here):
     settings = {"model__exact": exact, "model__source": exact and "manufactured"}
     start = exact or "cos(pi*x)/2 + 0.1"
@@ -43,7 +43,7 @@ def test_near_a_pure_phase_the_least_a_is_the_linear_bound(command, here):
     case = write_case(here, 1, model__epsilon=0.075, initial__expression="1.001", domain__modes=2)
     command("study", "stability", case, "-o", "out", "--dt", 1)
     found = {
-        row["scheme"]: (row["least_for_modified_energy"], float(row["necessary_bound"]))
+        row["scheme"]: (row["least_for_modified_energy_at_wells"], float(row["necessary_bound"]))
         for row in rows_of("out/stability.csv")
         if (row["sought"], row["other_constant"]) == ("A", "0")
     }

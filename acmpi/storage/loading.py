@@ -21,12 +21,11 @@ def load(path: str | os.PathLike[str]) -> Field:
 
 
 def field_in(stored: StoredFile) -> Field:
-    """The field keeps the file open for as long as it needs it."""
-    coefficients, header = stored.file[CURRENT], stored.header
-    matrices = stored.matrices()
-    if math.prod(coefficients.shape) <= _LARGEST_IN_MEMORY:
-        with stored:
-            coefficients = coefficients[...]
+    """Of a verified file, which this closes."""
+    with stored:
+        header, matrices = stored.header, stored.matrices()
+        is_small = math.prod(stored.shape(CURRENT)) <= _LARGEST_IN_MEMORY
+        coefficients = stored.file[CURRENT][...] if is_small else stored.lazily(CURRENT)
     bases = bases_of(header.case.domain)
     return Field(bases, matrices, coefficients, header.progress.time, header.progress.step)
 

@@ -1,5 +1,7 @@
 """Read checkpoints and snapshots, trusting nothing that its checksum does not confirm."""
 
+import os
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,9 +24,19 @@ class UnsoundFile(InputError):
     """A file that is damaged, or that acmpi did not write."""
 
 
+def open_hdf5(path: Path) -> h5py.File:
+    """For reading, without a lock, unless this process has the file open with one already."""
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if "locking flag" not in str(error):
+            raise
+    return h5py.File(path, "r")
+
+
 def is_acmpi_file(path: Path) -> bool:
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with open_hdf5(path) as file:
             return str(decode(file.attrs.get("format"))) == FORMAT
     except (OSError, KeyError, RuntimeError):
         return False
@@ -44,7 +56,7 @@ class StoredFile:
         if not h5py.is_hdf5(path):
             raise UnsoundFile(f"{path}: not an HDF5 file, so damaged or no checkpoint or snapshot.")
         with self._reading():
-            self.file = h5py.File(path, "r", locking=False)
+            self.file = open_hdf5(path)
         try:
             self.header = self._read_header()
         except InputError:
@@ -64,6 +76,13 @@ class StoredFile:
         values = np.empty(self.shape(name))
         self.read_block(name, whole(values.shape), values, Ranks())
         return values
+
+    def lazily(self, name: str) -> h5py.Dataset:
+        """Stays readable when this file is closed or removed, and hinders no one's opening it."""
+        handle = os.fdopen(os.dup(self.file.id.get_vfd_handle()), "rb")
+        dataset = h5py.File(handle, "r")[name]
+        weakref.finalize(dataset, handle.close)
+        return dataset
 
     def read_block(self, name: str, region: Region, out: np.ndarray, ranks: Ranks) -> None:
         """Collective: the ranks' regions together must cover the dataset once."""

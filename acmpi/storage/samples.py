@@ -12,6 +12,7 @@ import numpy as np
 
 from acmpi.errors import InputError, suggest
 from acmpi.storage.blocks import Region
+from acmpi.storage.reader import open_hdf5
 
 IMAGE_SUFFIXES = (".png", ".tif", ".tiff")
 
@@ -83,10 +84,10 @@ def _open_npy(path: Path) -> Samples:
 
 def _open_hdf5(path: Path, dataset: str | None) -> Samples:
     def read(region: Region) -> np.ndarray:
-        with h5py.File(path, "r", locking=False) as file:
+        with open_hdf5(path) as file:
             return np.asarray(file[name][region], dtype=float)
 
-    with h5py.File(path, "r", locking=False) as file:
+    with open_hdf5(path) as file:
         names: list[str] = []
         file.visit(names.append)
         names = [each for each in names if isinstance(file[each], h5py.Dataset)]

@@ -7,8 +7,8 @@ every rank can be told of it, and not inside a collective call that some would n
 import dataclasses
 import errno
 import os
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -58,7 +58,7 @@ def write_file(
         ranks.on_root(lay_out)
         with ranks.guard(), writing(path):
             if ranks.size > 1 and has_parallel_hdf5():
-                _write_together(partial, ranks, blocks, hints)
+                _write_together(partial, path, ranks, blocks, hints)
             else:
                 _write_through_root(partial, ranks, blocks)
         ranks.on_root(finish)
@@ -108,13 +108,16 @@ def _write_through_root(path: Path, ranks: Ranks, blocks: Mapping[str, Block]) -
             file.close()
 
 
-def _write_together(path: Path, ranks: Any, blocks: Mapping[str, Block], hints: Mapping) -> None:
+def _write_together(
+    partial: Path, path: Path, ranks: Any, blocks: Mapping[str, Block], hints: Mapping
+) -> None:
     most = MAX_WRITE_BYTES // 8
     counts = ranks.gather_rows([len(list(split(block.region, most))) for block in blocks.values()])
-    with ranks.io_options(hints) as options:
-        file = h5py.File(path, "r+", **options, **_FILE_OPTIONS)
+    with ranks.io_options(hints) as options, _plain_name(partial) as alias:
+        file = h5py.File(alias, "r+", **options, **_FILE_OPTIONS)
     try:
-        with ranks.guard():  # closing is collective, so a rank that fails alone must not get there
+        # Closing is collective, so a rank that fails alone must not get there.
+        with ranks.guard(), writing(path):
             for (name, block), rounds in zip(blocks.items(), np.max(counts, axis=0), strict=True):
                 pieces = block.pieces(most)
                 for _ in range(int(rounds)):
@@ -122,6 +125,20 @@ def _write_together(path: Path, ranks: Any, blocks: Mapping[str, Block], hints: 
             file.flush()
     finally:
         file.close()
+
+
+@contextmanager
+def _plain_name(path: Path) -> Iterator[Path]:
+    """Open MPI crashes on a path near 256 bytes, and ROMIO takes a colon for a driver's name."""
+    is_plain = len(os.fsencode(path)) < 180 and ":" not in str(path)
+    if is_plain or not Path("/proc/self/fd").is_dir():
+        yield path
+        return
+    folder = os.open(path.parent, os.O_RDONLY)
+    try:
+        yield Path(f"/proc/self/fd/{folder}", path.name)
+    finally:
+        os.close(folder)
 
 
 def _write_collectively(dataset: h5py.Dataset, region: Region | None, values: np.ndarray) -> None:

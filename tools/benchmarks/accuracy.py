@@ -92,7 +92,7 @@ def adaptive():
 
 def pfhub():
     """the PFHub examples, as whole commands on two ranks"""
-    runs = [("pfhub-7a", f"time.dt={dt}", "l2_error") for dt in (0.04, 0.02, 0.01)]
+    runs = [("pfhub-7a", f"time.dt={dt}", "l2_error") for dt in (0.08, 0.04, 0.02)]
     runs += [("pfhub-8a", f"parameters.ratio={ratio}", "mean") for ratio in (1.01, 1, 0.99)]
     for name, setting, column in runs:
         with tempfile.TemporaryDirectory() as folder:
