@@ -1,13 +1,13 @@
 """Choose each step's length: fixed steps on a grid of times, or steps that control the error."""
 
+import math
 from typing import NamedTuple
 
 from acmpi.case.schema import Case
 from acmpi.model.clock import Ticks
 from acmpi.model.schemes import MAX_RATIO, Scheme
 
-_SAFETY = 0.8  # the share of the tolerance that a step aims at
-_BISECTIONS = 8
+_AIM = 0.8  # the share of the tolerance that a step aims at
 _FIRST_STEP_SHARE = 0.1
 _STRONGEST_CUT = 0.2
 
@@ -82,8 +82,9 @@ class AdaptiveSteps:
             # Errors of τ³ a step add up to τ², so the run's error goes as the tolerance.
             return local / self._tolerance**1.5
 
-        low, high = _STRONGEST_CUT, MAX_RATIO
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            low, high = (middle, high) if error(middle) <= _SAFETY else (low, middle)
-        return error(1) <= 1, low * dt
+        # The error goes as τ³, or rises faster where A or B set in.
+        now = error(1)
+        factor = min(MAX_RATIO, max(_STRONGEST_CUT, (_AIM / now) ** (1 / 3) if now else math.inf))
+        while factor > _STRONGEST_CUT and error(factor) > (1 + _AIM) / 2:
+            factor *= 0.95
+        return now <= 1, factor * dt

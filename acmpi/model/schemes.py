@@ -34,6 +34,12 @@ class Scheme:
         self._stiffness = potential.lipschitz / case.model.epsilon  # L/ε
         self._well_stiffness = potential.well_curvature() / case.model.epsilon
         self.force_stiffness = self._well_stiffness or self._stiffness  # a typical |f′|/ε
+        b = self._stiffness / (1 if self._is_bdf2 else 2)
+        always = self._mobility * self._stiffness**2 / 16, b
+        self._given = [
+            None if given == "auto" else bound if given == "unconditional" else float(given)
+            for given, bound in zip((case.time.A, case.time.B), always, strict=True)
+        ]
 
     def proven_bounds(self, dt: float) -> tuple[float, float]:
         """The least A and B for which the energy law is proven at this step."""
@@ -43,18 +49,12 @@ class Scheme:
 
     def stabilisers(self, dt: float) -> tuple[float, float]:
         """A and B, as numbers."""
-        stiffness = self._stiffness
-        always = self._mobility * stiffness**2 / 16, stiffness / (1 if self._is_bdf2 else 2)
-        automatic = self.proven_bounds(dt)
+        a, b = self._given
         if self._time.tolerance:  # no proof holds, and rejected steps guard the energy instead
             automatic = 0.0, max(0.0, self.linear_bound(dt, _ADAPTIVE_MARGIN) / 4)
-        a, b = (
-            auto if given == "auto" else unconditional if given == "unconditional" else float(given)
-            for given, auto, unconditional in zip(
-                (self._time.A, self._time.B), automatic, always, strict=True
-            )
-        )
-        return a, b
+        else:
+            automatic = self.proven_bounds(dt)
+        return automatic[0] if a is None else a, automatic[1] if b is None else b
 
     def is_proven(self, dt: float) -> bool:
         pairs = zip(self.stabilisers(dt), self.proven_bounds(dt), strict=True)

@@ -136,7 +136,6 @@ class Solver:
         return ENERGY_ROUND_OFF * (abs(energy) + 1e-4 * bulk)
 
     def close(self) -> None:
-        self.sweep.close()
         self.space.close()
 
     def __enter__(self) -> Self:

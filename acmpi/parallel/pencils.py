@@ -5,7 +5,8 @@ k + 1 cut by factor k. Each transpose k makes axis k + 1 whole and cuts axis k i
 all of them the last axis is whole, which is the *file layout*.
 """
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,11 @@ class ProcessGrid:
     def transpose(self, factor: int, shape: tuple[int, int, int, int]) -> "Transpose":
         return Transpose(self._groups[factor], shape)
 
+    def standing_transpose(
+        self, factor: int, shape: tuple[int, int, int, int], allocate: Callable[[int], np.ndarray]
+    ) -> "StandingTranspose":
+        return StandingTranspose(self._groups[factor], shape, allocate)
+
     def close(self) -> None:
         if self._groups is not None:
             self._groups.destroy()
@@ -65,8 +71,6 @@ class Transpose:
         self.source_shape: tuple[int, ...] = source.subshape
         self.target_shape: tuple[int, ...] = target.subshape
         self._transfer = source.transfer(target, np.float64)
-        kept = int(np.prod(self.source_shape)) // shape[1] * self.target_shape[1]
-        self.bytes_sent = 8 * (int(np.prod(self.source_shape)) - kept)  # going forward
 
     def forward(self, source: np.ndarray, target: np.ndarray) -> None:
         self._transfer.forward(source, target)
@@ -76,3 +80,48 @@ class Transpose:
 
     def close(self) -> None:
         self._transfer.destroy()
+
+
+class StandingTranspose:
+    """The same exchange between buffers of its own, for the one that is made at every step.
+
+    Messages that are contiguous at both ends go up to three times as fast as `Transfer`'s strided
+    ones. So `source` is a view of memory in the order of sending, and what arrives is copied into
+    place. That place, `target`, is the same memory: only one of the two holds data at a time.
+    """
+
+    def __init__(
+        self, group: Any, shape: tuple[int, int, int, int], allocate: Callable[[int], np.ndarray]
+    ) -> None:
+        before, m, n, after = shape
+        self._group, size, rank = group, group.Get_size(), group.Get_rank()
+        heights, widths = (
+            extents([block(whole, size, k) for k in range(size)]) for whole in (m, n)
+        )
+        sent = [before * height * widths[rank] * after for height in heights]
+        received = [before * heights[rank] * width * after for width in widths]
+        shared, arrivals = allocate(max(sum(sent), sum(received))), allocate(sum(received))
+        self._outgoing, self._incoming = [shared[: sum(sent)], sent], [arrivals, received]
+        self.source = shared[: sum(sent)].reshape(m, before, -1).swapaxes(0, 1)
+        self.target = shared[: sum(received)].reshape(before, heights[rank], -1)
+        self.bytes_sent = 8 * (sum(sent) + sum(received) - 2 * sent[rank])  # there and back
+
+        self._copies = []  # blocks have at most two widths, and those of one width go together
+        column = 0
+        for width, equals in itertools.groupby(width * after for width in widths):
+            count = len(list(equals))
+            placed = self.target[:, :, column : column + count * width]
+            arrived = arrivals[before * heights[rank] * column :][: placed.size]
+            arrived = arrived.reshape(count, heights[rank], before, width).transpose(2, 1, 0, 3)
+            self._copies.append((placed.reshape(arrived.shape, copy=False), arrived))
+            column += count * width
+
+    def forward(self) -> None:
+        self._group.Alltoallv(self._outgoing, self._incoming)
+        for placed, arrived in self._copies:
+            placed[...] = arrived
+
+    def backward(self) -> None:
+        for placed, arrived in self._copies:
+            arrived[...] = placed
+        self._group.Alltoallv(self._incoming, self._outgoing)

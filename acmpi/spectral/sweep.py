@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from acmpi.parallel.pencils import Transpose, block
+from acmpi.parallel.pencils import StandingTranspose, block, extents
 from acmpi.parallel.threads import Job
 from acmpi.spectral.costs import stored_axes
 from acmpi.spectral.kernels import aligned_zeros
@@ -54,7 +54,7 @@ class Sweep:
     def __init__(self, space: Space) -> None:
         self.space = space
         self.work = space.zeros()
-        self.transposes: list[Transpose] = []
+        self.transposes: list[StandingTranspose] = []
         self._dimension = dimension = len(space.axes)
         self._products = [products_for(a, k == dimension - 1) for k, a in enumerate(space.axes)]
         self._nodes = [self._local_nodes(k) for k in range(dimension)]
@@ -89,38 +89,28 @@ class Sweep:
         tiled = Phase("products", [list(jobs(thread)) for thread in range(len(self._tiled))])
         return partial(self._run, [*self._outward * expand, tiled, *self._inward * contract])
 
-    def close(self) -> None:
-        for transpose in self.transposes:
-            transpose.close()
-
     def _plan_stored(self, axis: int, array: np.ndarray) -> np.ndarray:
         """Expand one axis of the whole array (P, rows, rest), and make the next axis whole."""
-        products, grid = self._products[axis], self.space.grid
+        space, products = self.space, self._products[axis]
         modes, shape = self._views(axis, array)
-        nodes = aligned_zeros(*shape)
+        parities, _, rows, count, _ = shape
+        if is_cut := space.grid.shape[axis] > 1:
+            later = math.prod(extents(space.block[axis + 2 :]))
+            whole = (2 * parities * rows, count, space.shape[axis + 1], later)
+            transpose = space.grid.standing_transpose(axis, whole, aligned_zeros)
+            self.transposes.append(transpose)
+            nodes, result = transpose.source.reshape(shape, copy=False), transpose.target
+        else:
+            nodes = result = aligned_zeros(*shape)
         pieces = [(modes[:, r, ..., c], nodes[:, :, r, :, c]) for r, c in self._pieces(axis, shape)]
         self._add_phases(
             "products",
             [list(products.expand(m, n)) for m, n in pieces],
             [list(products.contract(n, m)) for m, n in pieces],
         )
-        parities, _, rows, count, _ = shape
-        if grid.shape[axis] > 1:
-            later = math.prod(part.stop - part.start for part in self.space.block[axis + 2 :])
-            transpose = grid.transpose(
-                axis, (2 * parities * rows, count, self.space.shape[axis + 1], later)
-            )
-            self.transposes.append(transpose)
-            source, nodes = (
-                nodes.reshape(transpose.source_shape),
-                aligned_zeros(*transpose.target_shape),
-            )
-            self._add_phases(
-                "transposes",
-                [[partial(transpose.forward, source, nodes)]],
-                [[partial(transpose.backward, nodes, source)]],
-            )
-        return nodes.reshape(2 * parities, rows * len(self._nodes[axis].offsets), -1)
+        if is_cut:
+            self._add_phases("transposes", [[transpose.forward]], [[transpose.backward]])
+        return result.reshape(2 * parities, rows * len(self._nodes[axis].offsets), -1)
 
     def _descend(
         self, axis: int, array: np.ndarray, first_row: int, buffers: dict[object, np.ndarray]

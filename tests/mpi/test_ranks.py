@@ -122,5 +122,5 @@ def test_the_cost_model_counts_the_bytes_that_are_sent(pencils):
         join() as ranks,
         Solver(make_case(3, domain__modes=[12, 24, 36]), ranks, pencils) as solver,
     ):
-        sent = 2 * sum(transpose.bytes_sent for transpose in solver.sweep.transposes)
+        sent = sum(transpose.bytes_sent for transpose in solver.sweep.transposes)
         assert step_cost(solver.space.bases, pencils).bytes_sent == sent

@@ -55,7 +55,7 @@ def peak():
 
 def parallel():
     """two ranks, and two threads, against one core"""
-    for modes in (63, 128):
+    for modes in (128, 63):
         with stepping(paper_case(modes)) as one, stepping(paper_case(modes), threads=2) as two:
             threaded = side_by_side({"one": one, "two": two}, rounds=15, turn=0.5)
         for name, seconds in (("ranks", call(two_ranks, modes, ranks=2)), ("threads", threaded)):
