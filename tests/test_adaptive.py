@@ -83,3 +83,9 @@ def test_a_run_ends_when_steady_and_stays_ended(tolerance, tmp_path):
     assert table_of(tmp_path)[-1]["time"] == row.time
     with acmpi.Simulation(case, directory=tmp_path) as again:
         assert again.finished
+
+
+def test_a_field_that_runs_away_fails_instead_of_taking_ever_shorter_steps():
+    case = make_case(1, model__potential="-phi^2", time__end=100, time__tolerance=1e-2)
+    with pytest.raises(acmpi.RunError, match="has a minimum"):
+        solve(case)

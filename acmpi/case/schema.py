@@ -50,7 +50,7 @@ class Case(Table):
         if case.initial.file is not None:
             file = path.parent / os.path.expanduser(case.initial.file)  # noqa: PTH111 (never raises)
             case = case.with_settings({"initial.file": str(file.absolute())})
-        of_a_run = text.startswith(WRITTEN_MARK) and (path.parent / "checkpoints").is_dir()
+        of_a_run = text.startswith(WRITTEN_MARK.strip()) and (path.parent / "checkpoints").is_dir()
         case._default_directory = str(path.parent) if of_a_run else path.stem
         return case
 

@@ -76,10 +76,6 @@ class Solver:
         self._is_steady = self._has_settled()
 
     @property
-    def is_steady(self) -> bool:
-        return self._is_steady
-
-    @property
     def finished(self) -> bool:
         return self._is_steady or self._steps.at_end(self.progress.time)
 
@@ -88,9 +84,9 @@ class Solver:
         if isinstance(self._steps, FixedSteps):
             step = self._steps.next_step(progress.time)
             norms, measures = self._attempt(step), None
-            self._check_growth(step, norms)
         else:
             step, norms, measures = self._find_step(self._steps)
+        self._check_growth(step, norms)
         self.stepper.accept()
         was_first = self._is_first(step)
         progress.step, progress.time, progress.last_dt = progress.step + 1, step.arrival, step.dt
@@ -161,7 +157,8 @@ class Solver:
         """Shorten the step until its error is within the tolerance and the energy has not risen."""
         case, progress, stepper = self.case, self.progress, self.stepper
         before = self.measures()
-        largest_scale = (self.potential.range[1] - self.potential.range[0]) / 4
+        typical = (self.potential.range[1] - self.potential.range[0]) / 4
+        largest_scale = max(typical, self._rms(before.norm_squared))
         variance = before.norm_squared / self.space.volume - before.mean**2
         scale = progress.error_scale or math.sqrt(max(variance, 0.0))
         wanted = progress.next_dt or case.time.dt
@@ -198,7 +195,7 @@ class Solver:
             and norms.second_difference > norms.change > norms.old_change
             and norms.field > norms.old_field
             and not self._is_first(step)
-            and not self.scheme.is_proven(step.dt)
+            and not (self.scheme.is_proven(step.dt) or self.case.time.tolerance)
         ):
             return
         (a, b), (least_a, least_b) = (
@@ -209,8 +206,8 @@ class Solver:
             f"Lower time.dt from {step.dt:g}, or raise time.A and time.B from {a:g} and {b:g} "
             f'to {least_a:.4g} and {least_b:.4g}, which "auto" gives.'
         )
-        if self.scheme.is_proven(step.dt):
-            advice = "time.dt, A and B are within the proven bounds, so check model.potential."
+        if self.scheme.is_proven(step.dt) or self.case.time.tolerance:
+            advice = "Its time.dt, A and B are safe, so check that model.potential has a minimum."
         if self.case.model.source is not None:
             advice += " Check also that model.source is finite at that time."
         raise BlowUp(

@@ -12,7 +12,7 @@ import numpy as np
 from mpi4py import MPI
 from mpi4py.run import set_abort_status
 
-from acmpi.errors import AcmpiError
+from acmpi.errors import AcmpiError, InputError
 from acmpi.parallel.ranks import Ranks
 
 T = TypeVar("T")
@@ -42,6 +42,8 @@ class MpiRanks(Ranks):
         return rows
 
     def add_arrays(self, array: np.ndarray) -> np.ndarray:
+        if not self.comm:
+            raise InputError("a distributed field ends with its simulation. Use acmpi.load instead.")
         result = np.array(array, order="C")
         self.comm.Reduce(np.ascontiguousarray(array), result)
         self.comm.Bcast(result)

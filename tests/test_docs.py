@@ -1,0 +1,68 @@
+"""Run the examples in the docs, page by page, as a reader would."""
+
+import re
+import runpy
+import shlex
+
+import numpy as np
+import pytest
+from support import PROJECT, acmpi_command, checkpoints_of, make_case, solve
+
+from acmpi.case.grammar import FUNCTIONS
+from acmpi.case.sections import SECTIONS
+
+PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+
+
+def blocks_of(page):
+    return re.findall(r"^```(sh|toml|python)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def follow(page, folder):
+    """Returns the names that the page's last script defined."""
+    names = {}
+    for language, text in blocks_of(page):
+        if language == "toml":
+            (folder / text.splitlines()[0].lstrip("# ")).write_text(text)
+        elif language == "python":
+            (folder / "example.py").write_text(text)
+            names = runpy.run_path(str(folder / "example.py"))
+        else:
+            for program, *words in (shlex.split(line, comments=True) for line in text.splitlines()):
+                code, output = acmpi_command(*words)
+                assert (program, code) == ("acmpi", 0), output
+    return names
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks_of(page)], ids=lambda page: page.name)
+def test_examples_run(page, here):
+    follow(page, here)
+    assert any(here.rglob("diagnostics.csv"))
+
+
+def test_the_plain_h5py_reader_is_right_on_every_kind_of_axis(here):
+    read = follow(PROJECT / "docs/outputs.md", here)["read"]
+    walls = ["periodic", {"dirichlet": [1, 0]}, "neumann"]
+    for name, case in enumerate([make_case(), make_case(3, domain__boundary=walls, domain__basis="cosine")]):
+        _, wanted = solve(case, directory=str(name))
+        coordinates = [np.linspace(*pair, 9) for pair in case.domain.bounds]
+        time, values = read(checkpoints_of(str(name))[-1], coordinates)
+        assert time == 0.2
+        np.testing.assert_allclose(values, wanted, atol=1e-13)
+
+
+def test_every_key_and_function_is_documented():
+    text = (PROJECT / "docs/case-file.md").read_text()
+    keys = [key for section in SECTIONS.values() for key in section.model_fields]
+    assert [key for key in keys if f"`{key}`" not in text] == []
+    assert {name.replace("arc", "a") for name in FUNCTIONS} <= set(text.split())
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
