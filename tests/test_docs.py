@@ -15,7 +15,9 @@ PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 
 
 def blocks_of(page):
-    return re.findall(r"^```(sh|toml|python)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+    return re.findall(
+        r"^```(sh|toml|python)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL
+    )
 
 
 def follow(page, folder):
@@ -34,7 +36,9 @@ def follow(page, folder):
     return names
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks_of(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks_of(page)], ids=lambda page: page.name
+)
 def test_examples_run(page, here):
     follow(page, here)
     assert any(here.rglob("diagnostics.csv"))
@@ -43,7 +47,9 @@ def test_examples_run(page, here):
 def test_the_plain_h5py_reader_is_right_on_every_kind_of_axis(here):
     read = follow(PROJECT / "docs/outputs.md", here)["read"]
     walls = ["periodic", {"dirichlet": [1, 0]}, "neumann"]
-    for name, case in enumerate([make_case(), make_case(3, domain__boundary=walls, domain__basis="cosine")]):
+    for name, case in enumerate(
+        [make_case(), make_case(3, domain__boundary=walls, domain__basis="cosine")]
+    ):
         _, wanted = solve(case, directory=str(name))
         coordinates = [np.linspace(*pair, 9) for pair in case.domain.bounds]
         time, values = read(checkpoints_of(str(name))[-1], coordinates)

@@ -43,7 +43,9 @@ class MpiRanks(Ranks):
 
     def add_arrays(self, array: np.ndarray) -> np.ndarray:
         if not self.comm:
-            raise InputError("a distributed field ends with its simulation. Use acmpi.load instead.")
+            raise InputError(
+                "a distributed field ends with its simulation. Use acmpi.load instead."
+            )
         result = np.array(array, order="C")
         self.comm.Reduce(np.ascontiguousarray(array), result)
         self.comm.Bcast(result)

@@ -101,7 +101,8 @@ class Sweep:
             self.transposes.append(transpose)
             nodes, result = transpose.source.reshape(shape, copy=False), transpose.target
         else:
-            nodes = result = aligned_zeros(*shape)
+            # A cache line more in each row, lest rows a power of two apart evict each other.
+            nodes = result = aligned_zeros(*shape[:-1], shape[-1] + 8)[..., : shape[-1]]
         pieces = [(modes[:, r, ..., c], nodes[:, :, r, :, c]) for r, c in self._pieces(axis, shape)]
         self._add_phases(
             "products",
@@ -110,7 +111,7 @@ class Sweep:
         )
         if is_cut:
             self._add_phases("transposes", [[transpose.forward]], [[transpose.backward]])
-        return result.reshape(2 * parities, rows * len(self._nodes[axis].offsets), -1)
+        return result.reshape((2 * parities, rows * len(self._nodes[axis].offsets), -1), copy=False)
 
     def _descend(
         self, axis: int, array: np.ndarray, first_row: int, buffers: dict[object, np.ndarray]

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import sys
 import time
 from pathlib import Path
 
@@ -53,7 +54,10 @@ def main():
     arguments.output.mkdir(parents=True, exist_ok=True)
     for name in arguments.parts or PARTS:
         print(f"\n## {name}: {PARTS[name].__doc__}\n", flush=True)
-        began, rows = time.monotonic(), list(PARTS[name]())
+        began, rows = time.monotonic(), []
+        for row in PARTS[name]():
+            rows.append(row)
+            print("...", *row.values(), file=sys.stderr, flush=True)
         (arguments.output / f"{name}.json").write_text(json.dumps(rows, indent=1))
         (arguments.output / f"{name}.md").write_text(markdown(rows) + "\n")
         print(f"{markdown(rows)}\n\n({time.monotonic() - began:.0f} s)", flush=True)

@@ -5,6 +5,7 @@ that takes so many steps, and one that gives the field on a list of coordinates.
 """
 
 import logging
+from functools import cache
 
 import numpy as np
 
@@ -32,20 +33,13 @@ def initial_values(problem, x):
 
 def scipy_cosine(problem, modes, dt, scheme="sl-bdf2", quadrature=1):
     """The same schemes, with pruned in-place transforms and compiled pointwise passes."""
-    import numba
     from scipy import fft
 
     dimension, epsilon, points = problem["dimension"], problem["epsilon"], round(quadrature * modes)
     symbol = epsilon * sum(np.ix_(*[(np.arange(modes) * np.pi / 2) ** 2] * dimension))
     options, kept = {"norm": "forward", "overwrite_x": True}, (slice(modes),) * dimension
 
-    force = _compiled_force()
-
-    @numba.njit(fastmath=True)
-    def update(now, before, forces, factors, reach, ahead):
-        for k in range(now.size):
-            new = factors[0, k] * now[k] + factors[1, k] * before[k] + factors[2, k] * forces[k]
-            before[k], now[k], ahead[k] = now[k], new, new + reach * (new - now[k])
+    force, update = _compiled_force(), _compiled_update()
 
     def nonlinear(array):
         if points == modes:
@@ -158,6 +152,7 @@ def shenfun_legendre(coefficients):
     return {kind: (lambda kind=kind: job(kind)) for kind in kinds}, np.array
 
 
+@cache
 def _compiled_force():
     import numba
 
@@ -167,3 +162,16 @@ def _compiled_force():
             values[k] *= values[k] * values[k] - 1
 
     return force
+
+
+@cache
+def _compiled_update():
+    import numba
+
+    @numba.njit(fastmath=True)
+    def update(now, before, forces, factors, reach, ahead):
+        for k in range(now.size):
+            new = factors[0, k] * now[k] + factors[1, k] * before[k] + factors[2, k] * forces[k]
+            before[k], now[k], ahead[k] = now[k], new, new + reach * (new - now[k])
+
+    return update

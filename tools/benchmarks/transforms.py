@@ -57,7 +57,8 @@ def _row(work, peer, ours, theirs, difference):
 def nonlinear_term(name, modes, path):
     """The seconds of the code's fastest way. Its result goes to `path`."""
     decay = np.exp(-sum(np.ix_(*[np.arange(modes) * 8 / modes] * 3)))
-    coefficients = np.random.default_rng(0).uniform(-1, 1, decay.shape) * decay / modes**0.5
+    # Small enough for |φ| < 2, beyond which acmpi continues f as a straight line.
+    coefficients = np.random.default_rng(0).uniform(-1, 1, decay.shape) * decay * 2 / modes
     jobs, to_standard = (acmpi_legendre if name == "acmpi" else getattr(peers, name))(coefficients)
     for job in jobs.values():
         job()
