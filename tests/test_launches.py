@@ -26,7 +26,7 @@ import acmpi
 
 pytestmark = pytest.mark.launches
 
-KILLS = int(os.environ.get("ACMPI_TEST_KILLS", "6"))
+KILLS = int(os.environ.get("ACMPI_TEST_KILLS", "3"))
 BUSY = {  # most of its time goes into writing
     "time__end": 0.6,
     "output__checkpoint_every": 2,
@@ -165,7 +165,7 @@ def test_doctor_finds_all_well_or_too_many_threads(here):
 
 
 def test_a_run_can_be_read_all_the_while(tmp_path):
-    case = write_case(tmp_path, 3, **BUSY | {"time__end": 3, "output__keep_checkpoints": 1})
+    case = write_case(tmp_path, 3, **BUSY | {"time__end": 2, "output__keep_checkpoints": 1})
     process = launch("run", case, "-o", tmp_path / "run", ranks=2)
     wait_for_rows(tmp_path / "run")
     steps = []

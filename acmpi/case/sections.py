@@ -19,6 +19,7 @@ Pair = tuple[float, float]
 Positive = Annotated[float, BeforeValidator(positive)]
 OptionalPositive = Annotated[float | None, BeforeValidator(optional(positive))]
 OptionalText = Annotated[str | None, BeforeValidator(optional(values.text))]
+OptionalPath = Annotated[str | None, BeforeValidator(optional(values.path))]
 OptionalFormula = Annotated[str | None, BeforeValidator(optional(values.formula))]
 OptionalPair = Annotated[Pair | None, BeforeValidator(optional(values.pair))]
 
@@ -180,7 +181,7 @@ class Domain(Table):
 class Initial(Table):
     seed: Annotated[int, BeforeValidator(whole(0, 2**63 - 1))] = 0
     expression: OptionalFormula = None
-    file: OptionalText = None
+    file: OptionalPath = None
     noise: Annotated[float, BeforeValidator(number(0))] = 0.0
     dataset: OptionalText = None
     samples: Annotated[str | None, BeforeValidator(optional(choice("walls", "cells")))] = None
@@ -208,7 +209,7 @@ class Initial(Table):
 
 
 def _stabiliser(value: Any) -> float | str:
-    if isinstance(value, str) and re.match(r"\s*[A-Za-z]", value):
+    if isinstance(value, str) and not re.search(r"\d", value):
         return choice("auto", "unconditional")(value)
     return number(0)(value)
 
@@ -250,7 +251,7 @@ def _hints(value: Any) -> dict[str, str]:
 
 
 class Output(Table):
-    directory: OptionalText = None
+    directory: OptionalPath = None
     diagnostics_every: Annotated[int, BeforeValidator(whole(1))] = 10
     snapshot_interval: OptionalPositive = None
     snapshot_points: Annotated[

@@ -1,6 +1,7 @@
 """The kinds of value that a case holds, each read as people write it."""
 
 import math
+import os
 import re
 from collections.abc import Callable
 from numbers import Real
@@ -87,6 +88,14 @@ def text(value: Any) -> str:
     if not isinstance(value, str) or not value.strip() or "\0" in value:
         raise ValueError(f"{shown(value)} will not do. Give text in quotes.")
     return value
+
+
+def path(value: Any) -> str:
+    try:
+        os.fsencode(text(value))
+    except UnicodeEncodeError:
+        raise ValueError("this locale cannot spell that name. Set LC_ALL=C.UTF-8.") from None
+    return text(value)
 
 
 def formula(value: Any) -> str:

@@ -2,6 +2,7 @@
 
 import importlib.util
 import sys
+import warnings
 from typing import Any
 
 from acmpi.errors import InputError
@@ -45,7 +46,8 @@ def _world() -> Any:
         return mpi.COMM_WORLD if mpi and mpi.Is_initialized() and not wants_serial() else None
     _require("mpi4py", launch.size)
     try:
-        from mpi4py import MPI
+        with warnings.catch_warnings(action="ignore"):  # of a foreign launcher, refused below
+            from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(
             f"mpi4py cannot load an MPI library ({str(error).splitlines()[0]}). "

@@ -58,7 +58,7 @@ def draw_thresholds(panels: Mapping[str, Curves], steps: Sequence[float]) -> Fig
                 color=f"C{index % half}",
             )
         axes.set_yscale("symlog", linthresh=1)
-        axes.set(xscale="log", xlabel="time step", ylabel=label, ylim=(-0.1, None))
+        axes.set(xscale="log", xlabel="time step", ylabel=label, ylim=(-0.1, 800))
         axes.set_xticks(steps, [f"{step:g}" for step in steps])
         _finish(axes, list(curves))
     return figure

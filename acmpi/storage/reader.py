@@ -53,9 +53,9 @@ class StoredFile:
             raise InputError(
                 f"{path}: {error.strerror}. Give a run's directory, a checkpoint or a snapshot."
             ) from None
-        if not h5py.is_hdf5(path):
-            raise UnsoundFile(f"{path}: not an HDF5 file, so damaged or no checkpoint or snapshot.")
-        with self._reading():
+        with self._reading():  # a live run may remove the file at any moment
+            if not h5py.is_hdf5(path):
+                raise UnsoundFile(f"{path}: not HDF5, so damaged, or no checkpoint or snapshot.")
             self.file = open_hdf5(path)
         try:
             self.header = self._read_header()
