@@ -32,7 +32,7 @@ from acmpi.spectral.tiles import LocalNodes, Tile
 Action = Callable[[Tile], Job]  # plans the pointwise work on one tile
 
 TILE_BYTES = 512 << 10  # half of a typical L2 cache: the matrices need room too
-_FLOPS_IN_A_PIECE = 1 << 23
+_FLOPS_IN_A_PIECE = 1 << 21
 
 
 class Expand(NamedTuple):
