@@ -90,16 +90,16 @@ def test_sub_communicators_and_cartesian_ones(world, folder):
     half.Free()
 
 
-def test_closing_frees_the_mpi_handles(world, pencils, folder):
-    def free_handles():  # MPI hands out the lowest number that is not in use
+def test_closing_frees_the_mpi_handles(alone, pencils, folder):
+    def free_handles():  # MPI reuses numbers, so taking enough of them shows which are free
         from mpi4py import MPI
 
-        comms = [world.Dup() for _ in range(8)]
-        types = [MPI.DOUBLE.Create_contiguous(2) for _ in range(40)]
+        comms = [alone.Dup() for _ in range(100)]
+        types = [MPI.DOUBLE.Create_contiguous(2) for _ in range(500)]
         numbers = [sorted(handle.py2f() for handle in kind) for kind in (comms, types)]
         for handle in reversed(comms + types):
             handle.Free()
-        return [max(kind) - min(kind) for kind in numbers], numbers
+        return numbers
 
     case = make_case(3, time__end=0.01)
     solve(case, grid=pencils, directory=folder)
