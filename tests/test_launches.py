@@ -123,7 +123,9 @@ def test_a_fault_on_some_ranks_ends_all_with_one_message(fault, ranks, message, 
     case, run = write_case(tmp_path, 3, **BUSY), tmp_path / "run"
     process = launch(fault, ranks, "run", case, "-o", run, ranks=3, program=[TESTS / "faults.py"])
     code, output = finish(process, timeout=30)
-    assert code == 1 and output.count("error:") == 1 and output.count(message) == 1, output
+    # After an abort MPICH's launcher may report its own SIGKILL of the other ranks instead.
+    assert code == (9 if "BAD TERMINATION" in output else 1), output
+    assert output.count("error:") == 1 and output.count(message) == 1, output
     assert acmpi.load(checkpoints_of(run)[-1]).step == 6
 
 

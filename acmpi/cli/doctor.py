@@ -15,6 +15,7 @@ from acmpi.parallel.launcher import detect_launch
 if TYPE_CHECKING:
     from acmpi.simulation.health import Finding
 
+_MPIEXEC = os.environ.get("MPIEXEC", "mpiexec")
 _TIME_LIMIT = 60  # seconds for the trial launch
 
 
@@ -48,7 +49,7 @@ def _missing_launcher() -> "Finding | None":
 
     if detect_launch():
         return Finding("note", "MPI", "the launcher started one rank", "Ask it for two or more.")
-    if not shutil.which("mpiexec"):
+    if not shutil.which(_MPIEXEC):
         remedy = "Load your MPI's module, or run `srun -n 2 acmpi doctor`."
         return Finding("note", "MPI", "no mpiexec on the PATH", remedy)
     return None
@@ -57,7 +58,7 @@ def _missing_launcher() -> "Finding | None":
 def _try_two_ranks() -> int:
     from acmpi.simulation.health import Finding
 
-    launch = ["mpiexec", "-n", "2", sys.executable, "-m", "acmpi", "doctor", "--inner"]
+    launch = [_MPIEXEC, "-n", "2", sys.executable, "-m", "acmpi", "doctor", "--inner"]
     environment = os.environ | {"OMPI_MCA_rmaps_base_oversubscribe": "1"}  # there may be one core
     with subprocess.Popen(
         launch,
