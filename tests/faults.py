@@ -6,7 +6,7 @@ import sys
 from mpi4py import MPI
 
 from acmpi.cli import main
-from acmpi.model.solver import Solver
+from acmpi.stepping.solver import Solver
 from acmpi.storage import table, writer
 
 fault, ranks = sys.argv.pop(1), sys.argv.pop(1).split(",")

@@ -3,9 +3,9 @@ import pytest
 from support import make_case, results_of, run_steps, solve, table_of
 
 import acmpi
-from acmpi.model.solver import Solver
 from acmpi.parallel.ranks import Ranks
 from acmpi.simulation.start import start
+from acmpi.stepping.solver import Solver
 
 
 def history(case):

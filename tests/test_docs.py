@@ -58,7 +58,7 @@ def test_the_plain_h5py_reader_is_right_on_every_kind_of_axis(here):
 
 
 def test_every_key_and_function_is_documented():
-    text = (PROJECT / "docs/case-file.md").read_text()
+    text = "".join((PROJECT / "docs" / page).read_text() for page in ("case-file.md", "starts.md"))
     keys = [key for section in SECTIONS.values() for key in section.model_fields]
     assert [key for key in keys if f"`{key}`" not in text] == []
     assert {name.replace("arc", "a") for name in FUNCTIONS} <= set(text.split())

@@ -8,15 +8,24 @@ LAYERS = [
     "errors",
     "case",
     "parallel",
+    "kernels",
     "spectral",
+    "sweep",
     "model",
+    "stepping",
+    "inputs",
     "storage",
     "simulation",
     "plots",
     "studies",
     "cli",
 ]
-DOORS = {"h5py": "storage", "mpi4py": "parallel", "mpi4py_fft": "parallel", "llvmlite": "spectral"}
+DOORS = {
+    "h5py": ["storage", "inputs"],
+    "mpi4py": ["parallel"],
+    "mpi4py_fft": ["parallel"],
+    "llvmlite": ["kernels"],
+}
 
 
 def test_imports():
@@ -26,6 +35,6 @@ def test_imports():
             names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
             for name in [node.module] if isinstance(node, ast.ImportFrom) else names:
                 package, *inside = name.split(".")
-                assert DOORS.get(package, layer) == layer, path
+                assert layer in DOORS.get(package, [layer]), path
                 if package == "acmpi" and inside:
                     assert LAYERS.index(inside[0]) <= LAYERS.index(layer), path

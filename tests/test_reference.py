@@ -3,7 +3,7 @@
 import pytest
 from support import REFERENCES, check_reference
 
-from acmpi.spectral import products, sweep
+from acmpi.sweep import products, sweep
 
 
 @pytest.mark.parametrize("name", REFERENCES)

@@ -9,12 +9,12 @@ from support import make_case, solve
 import acmpi
 from acmpi.case.expressions import variable
 from acmpi.case.grammar import FUNCTIONS, parse
-from acmpi.spectral import products
+from acmpi.kernels.kernel import Kernel
 from acmpi.spectral.axes import build_axis
 from acmpi.spectral.bases import Basis
-from acmpi.spectral.costs import choose_grid
 from acmpi.spectral.hashing import uniform
-from acmpi.spectral.kernels import Kernel
+from acmpi.sweep import products
+from acmpi.sweep.costs import choose_grid
 
 FAMILIES = ["legendre", "dirichlet", "cosine", "periodic"]
 

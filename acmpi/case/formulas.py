@@ -7,7 +7,9 @@ from dataclasses import dataclass
 
 from acmpi.case.expressions import Expression, constant, variable
 from acmpi.case.grammar import parse
-from acmpi.case.sections import AXIS_NAMES, Initial, KeyProblem, Model
+from acmpi.case.initial import Initial
+from acmpi.case.sections import AXIS_NAMES, Model
+from acmpi.case.tables import KeyProblem
 
 DOUBLE_WELL = "(phi^2 - 1)^2/4"
 MAX_PARAMETERS = 500

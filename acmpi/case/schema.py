@@ -13,7 +13,9 @@ from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model
 from acmpi.case import values
 from acmpi.case.examples import example_path
 from acmpi.case.formulas import Formulas, parse_formulas
-from acmpi.case.sections import SECTIONS, Domain, Initial, KeyProblem, Model, Output, Table, Time
+from acmpi.case.initial import Initial
+from acmpi.case.sections import SECTIONS, Domain, Model, Output, Time
+from acmpi.case.tables import KeyProblem, Table
 from acmpi.case.text import parse_toml, read_toml
 from acmpi.errors import InputError, suggest
 

@@ -5,69 +5,24 @@ import re
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from acmpi.case import values
-from acmpi.case.values import choice, number, optional, per_axis, positive, squeezed, whole
-from acmpi.errors import suggest
+from acmpi.case.initial import Initial
+from acmpi.case.tables import (
+    KeyProblem,
+    OptionalFormula,
+    OptionalPath,
+    OptionalPositive,
+    Pair,
+    Positive,
+    Table,
+)
+from acmpi.case.values import choice, number, optional, per_axis, squeezed, whole
 
 AXIS_NAMES = "xyz"
 MAX_MODES = 8192
 MAX_STEPS = 10**10
-
-Pair = tuple[float, float]
-Positive = Annotated[float, BeforeValidator(positive)]
-OptionalPositive = Annotated[float | None, BeforeValidator(optional(positive))]
-OptionalText = Annotated[str | None, BeforeValidator(optional(values.text))]
-OptionalPath = Annotated[str | None, BeforeValidator(optional(values.path))]
-OptionalFormula = Annotated[str | None, BeforeValidator(optional(values.formula))]
-OptionalPair = Annotated[Pair | None, BeforeValidator(optional(values.pair))]
-
-
-class KeyProblem(ValueError):
-    """A fault that a whole section finds in one of its keys."""
-
-    def __init__(self, key: str, message: str) -> None:
-        super().__init__(message)
-        self.key = key
-
-
-class Table(BaseModel):
-    """A TOML table whose keys may come in any letter case, and must all be known."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
-    example: ClassVar[dict[str, str]] = {}  # a value to suggest for each required key
-
-    @classmethod
-    def spelling(cls, key: str) -> str | None:
-        return next((name for name in cls.model_fields if squeezed(name) == squeezed(key)), None)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _respell_keys(cls, table: Any) -> Any:
-        if not isinstance(table, dict):
-            raise ValueError(f"must be a section: write [{cls.__name__.lower()}] above its keys.")
-        respelled = {}
-        for key, value in table.items():
-            name = cls.spelling(str(key))
-            if name is None:
-                raise KeyProblem(key, f"unknown key. {_advice_on(str(key), cls)}")
-            if name in respelled:
-                raise KeyProblem(name, "is given twice, in two spellings. Keep one.")
-            respelled[name] = value
-        for name, value in cls.example.items():
-            if name not in respelled:
-                raise KeyProblem(name, f"is required. Add a line such as {name} = {value}.")
-        return respelled
-
-
-def _advice_on(key: str, table: type[Table]) -> str:
-    for name, section in SECTIONS.items():
-        if spelling := section.spelling(key):
-            return f"Did you mean {name}.{spelling}? It belongs under [{name}]."
-    if (meant := _OTHER_NAMES.get(key.lower())) in table.model_fields:
-        return f"Did you mean {meant}?"
-    return suggest(key, table.model_fields)
 
 
 def _potential(value: Any) -> str:
@@ -81,6 +36,7 @@ def _source(value: Any) -> str:
 
 
 class Model(Table):
+    heading: ClassVar = "model"
     example: ClassVar = {"epsilon": "0.075"}
 
     epsilon: Positive
@@ -127,6 +83,7 @@ class AxisSpec:
 
 
 class Domain(Table):
+    heading: ClassVar = "domain"
     example: ClassVar = {"bounds": "[[-1, 1], [-1, 1]]", "modes": "63"}
 
     bounds: Annotated[tuple[Pair, ...], BeforeValidator(_bounds)]
@@ -178,36 +135,6 @@ class Domain(Table):
         return self
 
 
-class Initial(Table):
-    seed: Annotated[int, BeforeValidator(whole(0, 2**63 - 1))] = 0
-    expression: OptionalFormula = None
-    file: OptionalPath = None
-    noise: Annotated[float, BeforeValidator(number(0))] = 0.0
-    dataset: OptionalText = None
-    samples: Annotated[str | None, BeforeValidator(optional(choice("walls", "cells")))] = None
-    levels: OptionalPair = None
-    phases: OptionalPair = None
-
-    @property
-    def is_random(self) -> bool:
-        return self.expression is None and self.file is None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.expression is not None and self.file is not None:
-            raise KeyProblem("file", "cannot go with initial.expression. Keep one of the two.")
-        if self.noise and self.is_random:
-            raise KeyProblem(
-                "noise", 'is added to an expression or a file. Add, say, expression = "0".'
-            )
-        for key in ("dataset", "samples", "levels", "phases"):
-            if getattr(self, key) is not None and self.file is None:
-                raise KeyProblem(key, "describes initial.file. Give a file, or remove this key.")
-        if self.levels and self.levels[0] == self.levels[1]:
-            raise KeyProblem("levels", "are equal. Give the file's value for each of two phases.")
-        return self
-
-
 def _stabiliser(value: Any) -> float | str:
     if isinstance(value, str) and not re.search(r"\d", value):
         return choice("auto", "unconditional")(value)
@@ -215,6 +142,7 @@ def _stabiliser(value: Any) -> float | str:
 
 
 class Time(Table):
+    heading: ClassVar = "time"
     example: ClassVar = {"dt": "0.01", "end": "1.0"}
 
     scheme: Annotated[str, BeforeValidator(choice("sl-bdf2", "sl-cn"))] = "sl-bdf2"
@@ -251,6 +179,8 @@ def _hints(value: Any) -> dict[str, str]:
 
 
 class Output(Table):
+    heading: ClassVar = "output"
+
     directory: OptionalPath = None
     diagnostics_every: Annotated[int, BeforeValidator(whole(1))] = 10
     snapshot_interval: OptionalPositive = None
@@ -260,7 +190,7 @@ class Output(Table):
     checkpoint_every: Annotated[int | None, BeforeValidator(optional(whole(1)))] = None
     checkpoint_minutes: Annotated[float, BeforeValidator(number(1e-9, math.inf))] = 30.0
     keep_checkpoints: Annotated[int, BeforeValidator(whole(1))] = 2
-    mpi_io_hints: Annotated[dict[str, str], BeforeValidator(_hints)] = {}
+    mpi_io_hints: Annotated[dict[str, str], BeforeValidator(_hints)] = Field({})
 
 
 SECTIONS: dict[str, type[Table]] = {
@@ -270,4 +200,3 @@ SECTIONS: dict[str, type[Table]] = {
     "time": Time,
     "output": Output,
 }
-_OTHER_NAMES = {"gamma": "mobility", "eps": "epsilon", "tau": "dt", "m": "modes", "t_end": "end"}

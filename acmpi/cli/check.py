@@ -43,7 +43,7 @@ def command(
 
 def _size(plan: "Plan") -> dict[str, str]:
     from acmpi.simulation.plan import format_bytes
-    from acmpi.spectral.costs import show, this_machine
+    from acmpi.sweep.costs import show, this_machine
 
     time, output = plan.case.time, plan.case.output
     checkpoint, snapshot = plan.file_bytes

@@ -25,9 +25,9 @@ def command(path: Path, output: Path | None, points: tuple[int, ...] | None) -> 
     """Write the field on a uniform grid: as VTK image data, or as an array indexed [x, y, z]."""
     if not is_first_process():
         return
-    from acmpi.spectral.costs import show
     from acmpi.storage.export import export
     from acmpi.storage.loading import load
+    from acmpi.sweep.costs import show
 
     field = load(path)
     dimension = len(field.modes)

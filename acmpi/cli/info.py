@@ -34,7 +34,7 @@ def command(path: Path, get: str | None) -> None:
 
 
 def _describe(header: "Header") -> dict[str, Any]:
-    from acmpi.spectral.costs import show
+    from acmpi.sweep.costs import show
 
     case, axes = header.case, header.case.domain.axes
     return {

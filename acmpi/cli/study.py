@@ -121,9 +121,10 @@ def paper(
 
 def _checked_case(name: str, settings: tuple[str, ...]) -> tuple["Case", dict[str, Any]]:
     from acmpi.errors import InputError
+    from acmpi.inputs.projection import input_digest
     from acmpi.parallel.launcher import detect_launch
     from acmpi.simulation.plan import Plan
-    from acmpi.simulation.start import check_initial_file, input_digest
+    from acmpi.simulation.start import check_initial_file
 
     case = options.read_case(name, settings)
     plan = Plan(case, 1)

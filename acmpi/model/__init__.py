@@ -1,1 +1,1 @@
-"""The potential, the schemes, step control, initial fields and diagnostics."""
+"""The equation, its forces, starts and diagnostics."""

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from acmpi.case.schema import Case
+from acmpi.kernels.kernel import Kernel
 from acmpi.model.nonlinear import SampledFormula
 from acmpi.model.potential import Potential
 from acmpi.parallel.threads import Job
-from acmpi.spectral.kernels import Kernel
 from acmpi.spectral.space import ModalPass
-from acmpi.spectral.sweep import Sweep
-from acmpi.spectral.tiles import Tile, butterfly
+from acmpi.sweep.sweep import Sweep
+from acmpi.sweep.tiles import Tile, butterfly
 
 _TAIL = 0.8  # of the highest resolved wave number
 

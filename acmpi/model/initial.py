@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from acmpi.case.expressions import Expression
-from acmpi.case.sections import Initial
+from acmpi.case.initial import Initial
 from acmpi.case.values import LARGEST
 from acmpi.errors import InputError
+from acmpi.kernels.kernel import Kernel
 from acmpi.parallel.threads import Job
 from acmpi.spectral.hashing import uniform
-from acmpi.spectral.kernels import Kernel
-from acmpi.spectral.sweep import Sweep
-from acmpi.spectral.tiles import Tile, butterfly
+from acmpi.sweep.sweep import Sweep
+from acmpi.sweep.tiles import Tile, butterfly
 
 _FOLD = Kernel(lambda *values: butterfly(values))
 

@@ -7,11 +7,11 @@ import numpy as np
 from acmpi.case.derivatives import differentiate
 from acmpi.case.expressions import Expression
 from acmpi.case.schema import Case
+from acmpi.kernels.kernel import Kernel
 from acmpi.model.potential import Potential
 from acmpi.parallel.threads import Job
-from acmpi.spectral.kernels import Kernel
-from acmpi.spectral.sweep import Sweep
-from acmpi.spectral.tiles import Tile, butterfly
+from acmpi.sweep.sweep import Sweep
+from acmpi.sweep.tiles import Tile, butterfly
 
 
 def source_of(case: Case, potential: Potential) -> Expression | None:

@@ -10,16 +10,16 @@ from threadpoolctl import threadpool_info
 
 from acmpi.case.schema import Case
 from acmpi.errors import AcmpiError
-from acmpi.model.solver import Solver
 from acmpi.parallel.ranks import Ranks
 from acmpi.parallel.threads import blas_setting, usable_cores
 from acmpi.parallel.world import INSTALL_ADVICE, mpi_library
 from acmpi.simulation.start import start
-from acmpi.spectral.costs import this_machine
+from acmpi.stepping.solver import Solver
 from acmpi.storage.atomic import PARTIAL_PREFIX, writing
 from acmpi.storage.checkpoints import describe, read_levels, write_checkpoint
 from acmpi.storage.reader import open_on_all
 from acmpi.storage.writer import has_parallel_hdf5
+from acmpi.sweep.costs import this_machine
 
 _SLOW_BLAS = 8e9  # flops; an unoptimised BLAS reaches a few billion
 

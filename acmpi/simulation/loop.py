@@ -11,20 +11,21 @@ from typing import Any, Self
 
 from acmpi.case.schema import Case
 from acmpi.errors import InputError
+from acmpi.inputs.projection import input_digest
 from acmpi.model.diagnostics import Diagnostics
-from acmpi.model.solver import Solver
 from acmpi.parallel import signals
 from acmpi.parallel.world import join
 from acmpi.simulation.outputs import Outputs
 from acmpi.simulation.plan import Plan
 from acmpi.simulation.resume import restart_from, resume
 from acmpi.simulation.schedule import Schedule
-from acmpi.simulation.start import input_digest, start
+from acmpi.simulation.start import start
 from acmpi.simulation.stopping import Watch
-from acmpi.spectral.costs import show
 from acmpi.spectral.field import Field
+from acmpi.stepping.solver import Solver
 from acmpi.storage.checkpoints import describe
 from acmpi.storage.directory import RunDirectory
+from acmpi.sweep.costs import show
 
 PathLike = str | os.PathLike[str]
 

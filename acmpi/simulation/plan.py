@@ -12,11 +12,11 @@ from acmpi.errors import InputError
 from acmpi.model.initial import sample
 from acmpi.model.nonlinear import source_of
 from acmpi.model.potential import Potential
-from acmpi.model.schemes import Scheme
 from acmpi.parallel.memory import memory_limit
 from acmpi.parallel.ranks import Ranks
 from acmpi.spectral.bases import bases_of
-from acmpi.spectral.costs import choose_grid, show, step_cost
+from acmpi.stepping.schemes import Scheme
+from acmpi.sweep.costs import choose_grid, show, step_cost
 
 _PROCESS_BYTES = 170e6  # Python, the libraries, tiles and I/O buffers
 _SAMPLED_POINTS = 200_000

@@ -8,9 +8,9 @@ from acmpi.case.comparison import differences
 from acmpi.case.schema import Case
 from acmpi.case.values import shown
 from acmpi.errors import InputError
-from acmpi.model.clock import Ticks
-from acmpi.model.solver import Solver
-from acmpi.simulation.start import input_digest
+from acmpi.inputs.projection import input_digest
+from acmpi.stepping.clock import Ticks
+from acmpi.stepping.solver import Solver
 from acmpi.storage.checkpoints import read_levels
 from acmpi.storage.directory import DAMAGED_SUFFIX, RunDirectory
 from acmpi.storage.header import Header

@@ -1,1 +1,1 @@
-"""Quadrature, axes, the space, fields, the sweep and its kernels."""
+"""Quadrature, bases, axes, the space and fields."""

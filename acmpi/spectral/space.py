@@ -8,13 +8,12 @@ from typing import TypeVar
 
 import numpy as np
 
+from acmpi.kernels.kernel import Kernel, aligned_zeros
 from acmpi.parallel.pencils import ProcessGrid, block, extents
 from acmpi.parallel.ranks import Ranks
 from acmpi.parallel.threads import Team
 from acmpi.spectral.axes import Axis, build_axis
 from acmpi.spectral.bases import Basis
-from acmpi.spectral.costs import choose_grid, step_cost
-from acmpi.spectral.kernels import Kernel, aligned_zeros
 
 T = TypeVar("T")
 
@@ -26,18 +25,13 @@ class Space:
     """A *state array* is this rank's `block` of coefficients, in the state layout."""
 
     def __init__(
-        self,
-        bases: Sequence[Basis],
-        ranks: Ranks,
-        grid: Sequence[int] | None = None,
-        threads: int | None = None,
+        self, bases: Sequence[Basis], ranks: Ranks, grid: tuple[int, ...], team: Team
     ) -> None:
-        grid = choose_grid(bases, ranks.size, grid)
         self.bases, self.ranks = tuple(bases), ranks
         # From one rank, so that all hold the same modes even if their LAPACKs differ.
         built = ranks.on_root(lambda: {basis: build_axis(basis) for basis in set(bases)})
         self.axes: tuple[Axis, ...] = tuple(built[basis] for basis in bases)
-        self.team = Team(threads, ranks.size, step_cost(bases, grid).flops)
+        self.team = team
         self.grid = ProcessGrid(ranks, grid)
         self.shape = tuple(basis.slots for basis in bases)
         self.block = self.grid.state_block(self.shape)

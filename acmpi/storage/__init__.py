@@ -1,1 +1,1 @@
-"""Checkpoints, snapshots, XDMF, the diagnostics table and input data. The only user of h5py."""
+"""The files that acmpi writes: checkpoints, snapshots, XDMF, the table and exports."""

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from acmpi.errors import InputError
-from acmpi.model.solver import Solver
 from acmpi.parallel.pencils import extents
 from acmpi.spectral.axes import free_slots
 from acmpi.spectral.bases import bases_of
 from acmpi.spectral.space import Space
 from acmpi.spectral.transforms import to_state_layout
+from acmpi.stepping.solver import Solver
 from acmpi.storage.blocks import Block
 from acmpi.storage.header import CURRENT, PREVIOUS, Header, matrix_name
 from acmpi.storage.reader import StoredFile

@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 from acmpi.errors import InputError
+from acmpi.inputs.hdf5 import open_hdf5
 from acmpi.parallel.pencils import extents
 from acmpi.parallel.ranks import Ranks
 from acmpi.spectral.bases import bases_of
@@ -22,16 +23,6 @@ _PIECE = 1 << 22  # numbers in one read
 
 class UnsoundFile(InputError):
     """A file that is damaged, or that acmpi did not write."""
-
-
-def open_hdf5(path: Path) -> h5py.File:
-    """For reading, without a lock, unless this process has the file open with one already."""
-    try:
-        return h5py.File(path, "r", locking=False)
-    except OSError as error:
-        if "locking flag" not in str(error):
-            raise
-    return h5py.File(path, "r")
 
 
 def is_acmpi_file(path: Path) -> bool:

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from acmpi.model.solver import Solver
 from acmpi.spectral.transforms import to_file_layout
+from acmpi.stepping.solver import Solver
 from acmpi.storage.blocks import Block
 from acmpi.storage.checkpoints import axis_matrices
 from acmpi.storage.header import CURRENT, Header

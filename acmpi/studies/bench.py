@@ -11,9 +11,9 @@ from typing import Any, Self
 
 from acmpi.case.schema import Case
 from acmpi.errors import InputError
-from acmpi.model.solver import Progress, Solver
 from acmpi.parallel.ranks import Ranks
 from acmpi.simulation.plan import Plan
+from acmpi.stepping.solver import Progress, Solver
 from acmpi.storage.atomic import PARTIAL_PREFIX, write_text, writing
 from acmpi.storage.lock import Lock
 

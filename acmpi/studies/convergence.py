@@ -12,16 +12,16 @@ from acmpi.case.schema import Case
 from acmpi.case.sections import MAX_MODES
 from acmpi.errors import RunError
 from acmpi.model.initial import project_expression
-from acmpi.model.solver import BlowUp, Progress, Solver
 from acmpi.plots.charts import draw_errors
 from acmpi.plots.saving import save_picture
 from acmpi.simulation.start import start
-from acmpi.spectral.costs import show
+from acmpi.stepping.solver import BlowUp, Progress, Solver
 from acmpi.storage.checkpoints import describe, read_level, write_checkpoint
 from acmpi.storage.header import CURRENT
 from acmpi.storage.reader import open_on_all
 from acmpi.studies.bench import Bench, Trial
 from acmpi.studies.reports import case_listing, cell, markdown_table, write_csv, write_report
+from acmpi.sweep.costs import show
 
 Row = dict[str, Any]
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from acmpi.case.schema import Case
-from acmpi.model.solver import Solver
 from acmpi.plots.charts import draw_energy, draw_errors
 from acmpi.plots.fields import draw_fields
 from acmpi.plots.saving import save_picture
 from acmpi.simulation.start import start
+from acmpi.stepping.solver import Solver
 from acmpi.storage.checkpoints import describe, write_checkpoint
 from acmpi.storage.loading import load
 from acmpi.studies import published, stability

@@ -8,10 +8,10 @@ from typing import Any
 
 from acmpi.case.schema import Case
 from acmpi.errors import InputError
-from acmpi.model.solver import BlowUp, Progress, Solver
 from acmpi.plots.charts import draw_thresholds
 from acmpi.plots.saving import save_picture
 from acmpi.simulation.start import start
+from acmpi.stepping.solver import BlowUp, Progress, Solver
 from acmpi.studies.bench import Bench, Trial
 from acmpi.studies.convergence import with_fixed_steps
 from acmpi.studies.reports import (

@@ -6,10 +6,10 @@ from support import REFERENCES, check_reference, make_case, solve
 from threadpoolctl import threadpool_info
 
 import acmpi
-from acmpi.model.solver import Solver
 from acmpi.parallel.world import join
-from acmpi.spectral import products
-from acmpi.spectral.costs import step_cost
+from acmpi.stepping.solver import Solver
+from acmpi.sweep import products
+from acmpi.sweep.costs import step_cost
 
 pytestmark = pytest.mark.mpi(min_size=2)
 

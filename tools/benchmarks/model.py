@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from acmpi.simulation.plan import Plan
-from acmpi.spectral.costs import Machine, show, this_machine
+from acmpi.sweep.costs import Machine, show, this_machine
 from benchmarks.speed import paper_case, stepping
 from benchmarks.timing import seconds_of
 from benchmarks.workers import call

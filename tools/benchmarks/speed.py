@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 import acmpi
-from acmpi.spectral import products
+from acmpi.sweep import products
 from benchmarks.timing import DGEMM_SIZE, dgemm, seconds_of, side_by_side
 from benchmarks.workers import call
 

@@ -70,8 +70,8 @@ def nonlinear_term(name, modes, path):
 
 def acmpi_legendre(coefficients):
     from acmpi.model.nonlinear import NonlinearTerm
-    from acmpi.model.solver import Solver
     from acmpi.parallel.ranks import Ranks
+    from acmpi.stepping.solver import Solver
     from benchmarks.speed import paper_case
 
     solver = Solver(paper_case(len(coefficients)), Ranks(), threads=1)

@@ -11,8 +11,9 @@ import h5py
 import numpy as np
 
 from acmpi.errors import InputError, suggest
-from acmpi.storage.blocks import Region
-from acmpi.storage.reader import open_hdf5
+from acmpi.inputs.hdf5 import open_hdf5
+
+Region = tuple[slice, ...]
 
 IMAGE_SUFFIXES = (".png", ".tif", ".tiff")
 

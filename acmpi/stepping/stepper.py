@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from acmpi.case.schema import Case
+from acmpi.kernels.kernel import Kernel
 from acmpi.model.nonlinear import NonlinearTerm
 from acmpi.model.potential import Potential
-from acmpi.model.schemes import Rule
-from acmpi.spectral.kernels import Kernel
 from acmpi.spectral.space import ModalPass
-from acmpi.spectral.sweep import Sweep
+from acmpi.stepping.schemes import Rule
+from acmpi.sweep.sweep import Sweep
 
 _NEGLIGIBLE = 1e-100  # decaying modes are flushed before they reach the slow subnormal numbers
 

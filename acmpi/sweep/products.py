@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_info
 
+from acmpi.kernels.kernel import aligned_zeros
 from acmpi.parallel.threads import Job
 from acmpi.spectral.axes import Axis
 from acmpi.spectral.bases import Basis
-from acmpi.spectral.kernels import aligned_zeros
 
 FFT_CROSSOVER = 288  # modes; measured, see docs/performance.md
 _SMALL_PRODUCT = 10**6  # up to this m·n·k, OpenBLAS's AVX-512 kernels need no packed copies

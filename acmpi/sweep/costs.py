@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from acmpi.errors import InputError
 from acmpi.parallel.threads import usable_cores
 from acmpi.spectral.bases import Basis
-from acmpi.spectral.products import uses_fft
+from acmpi.sweep.products import uses_fft
 
 Grid = tuple[int, ...]
 

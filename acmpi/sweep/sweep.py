@@ -21,13 +21,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from acmpi.kernels.kernel import aligned_zeros
 from acmpi.parallel.pencils import StandingTranspose, block, extents
 from acmpi.parallel.threads import Job
-from acmpi.spectral.costs import stored_axes
-from acmpi.spectral.kernels import aligned_zeros
-from acmpi.spectral.products import FourierProducts, products_for
 from acmpi.spectral.space import Space
-from acmpi.spectral.tiles import LocalNodes, Tile
+from acmpi.sweep.costs import stored_axes
+from acmpi.sweep.products import FourierProducts, products_for
+from acmpi.sweep.tiles import LocalNodes, Tile
 
 Action = Callable[[Tile], Job]  # plans the pointwise work on one tile
 

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from acmpi.kernels.compiler import Formula, compile_loop
 from acmpi.parallel.threads import Job
-from acmpi.spectral.compiler import Formula, compile_loop
 
 
 class Kernel:

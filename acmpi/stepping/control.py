@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from acmpi.case.schema import Case
-from acmpi.model.clock import Ticks
-from acmpi.model.schemes import MAX_RATIO, Scheme
+from acmpi.stepping.clock import Ticks
+from acmpi.stepping.schemes import MAX_RATIO, Scheme
 
 _AIM = 0.8  # the share of the tolerance that a step aims at
 _FIRST_STEP_SHARE = 0.1

@@ -8,16 +8,18 @@ from typing import Self
 
 from acmpi.case.schema import Case
 from acmpi.errors import RunError
-from acmpi.model.control import AdaptiveSteps, FixedSteps, Step
 from acmpi.model.diagnostics import Diagnostics, Measures, Meter
 from acmpi.model.potential import Potential
-from acmpi.model.schemes import MAX_RATIO, Scheme
-from acmpi.model.stepper import Norms, Stepper
 from acmpi.parallel.ranks import Ranks
+from acmpi.parallel.threads import Team
 from acmpi.spectral.bases import bases_of
 from acmpi.spectral.field import Field
 from acmpi.spectral.space import Space
-from acmpi.spectral.sweep import Sweep
+from acmpi.stepping.control import AdaptiveSteps, FixedSteps, Step
+from acmpi.stepping.schemes import MAX_RATIO, Scheme
+from acmpi.stepping.stepper import Norms, Stepper
+from acmpi.sweep.costs import choose_grid, step_cost
+from acmpi.sweep.sweep import Sweep
 
 ENERGY_ROUND_OFF = 1e-12
 _MOST_REJECTIONS = 100  # in a row
@@ -51,7 +53,10 @@ class Solver:
     ) -> None:
         self.case, self.ranks = case, ranks
         self.potential = Potential(case)
-        self.space = Space(bases_of(case.domain), ranks, grid, threads)
+        bases = bases_of(case.domain)
+        grid = choose_grid(bases, ranks.size, grid)
+        team = Team(threads, ranks.size, step_cost(bases, grid).flops)
+        self.space = Space(bases, ranks, grid, team)
         with ranks.agreed():
             self.sweep = Sweep(self.space)
             self.stepper = Stepper(case, self.potential, self.sweep, bool(case.time.tolerance))

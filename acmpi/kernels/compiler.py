@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from llvmlite import binding, ir
 
-from acmpi.spectral.lanes import DOUBLE, INDEX, Lanes
+from acmpi.kernels.lanes import DOUBLE, INDEX, Lanes
 
 Formula = Callable[..., Sequence[Any]]
 

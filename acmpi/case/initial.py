@@ -1,0 +1,47 @@
+"""How a field starts: the keys of [initial]."""
+
+from typing import Annotated, ClassVar, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from acmpi.case.tables import (
+    KeyProblem,
+    OptionalFormula,
+    OptionalPair,
+    OptionalPath,
+    OptionalText,
+    Table,
+)
+from acmpi.case.values import choice, number, optional, whole
+
+
+class Initial(Table):
+    heading: ClassVar = "initial"
+
+    seed: Annotated[int, BeforeValidator(whole(0, 2**63 - 1))] = 0
+    expression: OptionalFormula = None
+    file: OptionalPath = None
+    noise: Annotated[float, BeforeValidator(number(0))] = 0.0
+    dataset: OptionalText = None
+    samples: Annotated[str | None, BeforeValidator(optional(choice("walls", "cells")))] = None
+    levels: OptionalPair = None
+    phases: OptionalPair = None
+
+    @property
+    def is_random(self) -> bool:
+        return self.expression is None and self.file is None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.expression is not None and self.file is not None:
+            raise KeyProblem("file", "cannot go with initial.expression. Keep one of the two.")
+        if self.noise and self.is_random:
+            raise KeyProblem(
+                "noise", 'is added to an expression or a file. Add, say, expression = "0".'
+            )
+        for key in ("dataset", "samples", "levels", "phases"):
+            if getattr(self, key) is not None and self.file is None:
+                raise KeyProblem(key, "describes initial.file. Give a file, or remove this key.")
+        if self.levels and self.levels[0] == self.levels[1]:
+            raise KeyProblem("levels", "are equal. Give the file's value for each of two phases.")
+        return self

@@ -1,0 +1,1 @@
+"""Images and arrays that users start from."""

@@ -1,0 +1,1 @@
+"""The compiler of pointwise formulas, and its vector functions."""

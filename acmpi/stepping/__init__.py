@@ -1,0 +1,1 @@
+"""The schemes, their history, step control and the solver."""
