@@ -2,7 +2,7 @@
 
 from typing import Annotated, ClassVar, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, PrivateAttr, model_validator
 
 from acmpi.case.tables import (
     KeyProblem,
@@ -26,6 +26,18 @@ class Initial(Table):
     samples: Annotated[str | None, BeforeValidator(optional(choice("walls", "cells")))] = None
     levels: OptionalPair = None
     phases: OptionalPair = None
+    _key: str = PrivateAttr("initial")
+
+    @property
+    def key(self) -> str:
+        """Where this table stands in the case, for messages."""
+        return self._key
+
+    def named(self, key: str) -> Self:
+        """A copy that stands under another key, such as "fields.c.initial"."""
+        copy = self.model_copy()
+        copy._key = key
+        return copy
 
     @property
     def is_random(self) -> bool:
