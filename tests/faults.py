@@ -22,7 +22,7 @@ def advance_with_fault(solver):
         if fault == "exception":
             raise ZeroDivisionError("planted")
         if fault == "nan":
-            solver.stepper.current.flat[3] = float("nan")
+            solver.levels[0].flat[3] = float("nan")
         if fault == "write":
             writer._write_collectively = fail_to_write
         if fault == "table":

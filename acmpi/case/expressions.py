@@ -5,7 +5,7 @@ ufuncs accept: numbers, arrays, or the vector registers of a kernel being compil
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 from weakref import WeakValueDictionary
@@ -46,7 +46,7 @@ class Expression:
     def _last_user(self) -> dict["Expression", "Expression"]:
         return {operand: node for node in self.nodes for operand in node.operands}
 
-    def evaluate(self, **variables: Any) -> Any:
+    def evaluate(self, /, **variables: Any) -> Any:
         """The value, broadcast over the variables that it uses; NaN where it is undefined."""
         values: dict[Expression, Any] = {}
         with np.errstate(all="ignore"):
@@ -118,6 +118,11 @@ def variable(name: str) -> Expression:
     return _node("variable", value=name)
 
 
+def bundle(expressions: Iterable[Expression]) -> Expression:
+    """A node whose value is the list of their values; what they share is evaluated once."""
+    return _node("bundle", (constant(0), *expressions))
+
+
 def apply(operation: str, *operands: Operand) -> Expression:
     """The node for a ufunc of the operands, with constants folded."""
     nodes = tuple(each if isinstance(each, Expression) else constant(each) for each in operands)
@@ -160,6 +165,8 @@ def _product(*nodes: Expression) -> Expression:
 
 
 def _function(operation: str) -> Callable[..., Any]:
+    if operation == "bundle":  # its first operand only keeps it from being a leaf
+        return lambda _, *values: list(values)
     if operation == "power":
         return _power
     if operation == "erf":

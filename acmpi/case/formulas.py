@@ -17,11 +17,27 @@ _VARIABLES = (*AXIS_NAMES, "t", "phi")
 
 
 @dataclass(frozen=True)
-class Formulas:
-    potential: Expression  # in phi; the others are in the coordinates and t
-    initial: Expression | None
+class Unknown:
+    """One field of the equation."""
+
+    name: str
+    group: str  # the name of its family, or its own
+    key: str  # of the table that gives its source and exact solution
+    kappa: float
+    mobility: float
+    initial: Initial
+    start: Expression | None  # initial.expression
     source: Expression | None  # None when manufactured, which needs the continued potential
     exact: Expression | None
+    is_manufactured: bool = False
+    conserves_mass: bool = False  # by a multiplier
+    is_cahn_hilliard: bool = False
+
+
+@dataclass(frozen=True)
+class Formulas:
+    fields: tuple[Unknown, ...]
+    energy: Expression  # the potential F
 
 
 def parse_formulas(
@@ -60,9 +76,17 @@ def parse_formulas(
         names[name] = read(key, str(value), _VARIABLES)
 
     potential = DOUBLE_WELL if model.potential == "double-well" else model.potential
-    return Formulas(
-        potential=read("model.potential", potential, ("phi",)),
-        initial=read_field("initial.expression", initial.expression),
+    phi = Unknown(
+        name="phi",
+        group="phi",
+        key="model",
+        kappa=model.epsilon,
+        mobility=model.mobility,
+        initial=initial,
+        start=read_field("initial.expression", initial.expression),
         source=read_field("model.source", None if model.source == "manufactured" else model.source),
         exact=read_field("model.exact", model.exact),
+        is_manufactured=model.source == "manufactured",
+        conserves_mass=model.conserve_mass,
     )
+    return Formulas((phi,), read("model.potential", potential, ("phi",)))

@@ -1,21 +1,19 @@
 """Project a field that is given at points onto the modes, a tile at a time."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from acmpi.case.expressions import Expression
-from acmpi.case.initial import Initial
+from acmpi.case.expressions import Expression, constant
+from acmpi.case.formulas import Unknown
 from acmpi.case.values import LARGEST
 from acmpi.errors import InputError
-from acmpi.kernels.kernel import Kernel
 from acmpi.parallel.threads import Job
 from acmpi.spectral.hashing import uniform
+from acmpi.sweep.pointwise import BUTTERFLY
 from acmpi.sweep.sweep import Sweep
-from acmpi.sweep.tiles import Tile, butterfly
-
-_FOLD = Kernel(lambda *values: butterfly(values))
+from acmpi.sweep.tiles import INSIDE, Tile
 
 
 def sample(key: str, expression: Expression, coordinates: Mapping[str, Any], time: float) -> Any:
@@ -31,19 +29,26 @@ def sample(key: str, expression: Expression, coordinates: Mapping[str, Any], tim
     return values
 
 
-def project(sweep: Sweep, function: Callable[[Tile], Any]) -> np.ndarray:
-    """The L² projection onto the free modes. It is `sweep.work`, so use it before the next trip."""
+def project(sweep: Sweep, function: Callable[[Tile], Iterable[Any]]) -> np.ndarray:
+    """The L² projection onto the free modes of the values that `function` gives for each field.
+
+    It is a state array that the next trip overwrites.
+    """
     refusals: list[InputError] = []
 
     def action(tile: Tile) -> Job:
-        fold = _FOLD.bind(list(tile.values), list(tile.values))
+        folds = [BUTTERFLY.bind(list(values), list(values)) for values in tile.values]
 
         def job() -> None:
+            tile.values[...] = 0
             try:
-                tile.fill(tile.values, 0.0 if refusals else function(tile))
+                for place, part in [] if refusals else tile.parts():
+                    for field, values in enumerate(function(part) if place == INSIDE else ()):
+                        part.fill(field, values)
             except InputError as refusal:  # raised later: the other ranks await the transposes
                 refusals.append(refusal)
-            fold()
+            for fold in folds:
+                fold()
 
         return job
 
@@ -54,11 +59,24 @@ def project(sweep: Sweep, function: Callable[[Tile], Any]) -> np.ndarray:
     return sweep.work
 
 
-def project_expression(sweep: Sweep, key: str, expression: Expression, time: float) -> np.ndarray:
-    return project(sweep, lambda tile: sample(key, expression, tile.coordinates(), time))
+def project_exact(sweep: Sweep, fields: Sequence[Unknown], time: float) -> np.ndarray:
+    def values(tile: Tile) -> Iterator[Any]:
+        for field in fields:
+            yield sample(f"{field.key}.exact", field.exact or constant(0), tile.coordinates(), time)
+
+    return project(sweep, values)
 
 
-def project_noise(sweep: Sweep, initial: Initial) -> np.ndarray:
-    """Values uniform in ±noise at the quadrature points; in ±1 for the paper's random field."""
-    amplitude = 1.0 if initial.is_random else initial.noise
-    return project(sweep, lambda tile: amplitude * uniform(tile.point_numbers(), initial.seed))
+def project_starts(sweep: Sweep, fields: Sequence[Unknown]) -> np.ndarray:
+    """Each field's expression and noise. The paper's random field is noise of size 1."""
+
+    def values(tile: Tile) -> Iterator[Any]:
+        coordinates = tile.coordinates()
+        for field in fields:
+            initial, start = field.initial, field.start or constant(0)
+            found = sample(f"{initial.key}.expression", start, coordinates, 0.0)
+            if amplitude := 1.0 if initial.is_random else initial.noise:
+                found = found + amplitude * uniform(tile.point_numbers(), initial.seed)
+            yield found
+
+    return project(sweep, values)

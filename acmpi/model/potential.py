@@ -19,7 +19,7 @@ class Potential:
 
     def __init__(self, case: Case) -> None:
         self.range = lower, upper = case.model.potential_range
-        self._inside = density = case.formulas.potential
+        self._inside = density = case.formulas.energy
         self._force = force = differentiate(density, "phi")
         self._curvature = differentiate(force, "phi")
         self.lipschitz = self._largest_curvature()

@@ -9,9 +9,8 @@ import numpy as np
 
 from acmpi.case.schema import Case
 from acmpi.errors import InputError
+from acmpi.model.equation import Equation
 from acmpi.model.initial import sample
-from acmpi.model.nonlinear import source_of
-from acmpi.model.potential import Potential
 from acmpi.parallel.memory import memory_limit
 from acmpi.parallel.ranks import Ranks
 from acmpi.spectral.bases import bases_of
@@ -35,8 +34,11 @@ class Plan:
         self.bases = bases_of(case.domain)
         self.grid = choose_grid(self.bases, ranks, grid)
         self.cost = step_cost(self.bases, self.grid)
-        self.potential = Potential(case)
-        self.scheme = Scheme(case, self.potential)
+        self.equation = equation = Equation(case)
+        self.potential = equation.potential
+        self.scheme = Scheme(
+            case.time, case.model.mobility, equation.well_curvature, equation.curvature_bound
+        )
 
     @property
     def steps(self) -> int:
@@ -104,12 +106,12 @@ class Plan:
             nodes = nodes[np.linspace(0, len(nodes) - 1, min(most, len(nodes))).astype(int)]
             axes.append(basis.centre + basis.half_length * np.concatenate([-nodes, nodes]))
         coordinates = dict(zip("xyz", np.ix_(*axes), strict=False))
-        formulas, time = self.case.formulas, self.case.time
+        field, time = self.equation.fields[0], self.case.time
         first_substep = min(time.dt, time.end) / time.startup_steps
         for key, expression, at in (
-            ("initial.expression", formulas.initial, 0.0),
-            ("model.exact", formulas.exact, 0.0),
-            ("model.source", source_of(self.case, self.potential), first_substep),
+            ("initial.expression", field.start, 0.0),
+            ("model.exact", field.exact, 0.0),
+            ("model.source", self.equation.sources[0], first_substep),
         ):
             if expression is not None:
                 sample(key, expression, coordinates, at)

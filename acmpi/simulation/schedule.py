@@ -1,7 +1,7 @@
 """When something is due. It depends on the solver's progress alone, so a resume changes nothing."""
 
 from acmpi.stepping.clock import Ticks
-from acmpi.stepping.solver import Progress
+from acmpi.stepping.levels import Progress
 
 
 class Schedule:

@@ -9,11 +9,12 @@ from acmpi.case.schema import Case
 from acmpi.inputs.interpolation import basis_projection
 from acmpi.inputs.projection import add_samples, open_checked_samples
 from acmpi.inputs.samples import refusal
-from acmpi.model.initial import project_expression, project_noise
+from acmpi.model.initial import project_starts
 from acmpi.parallel.pencils import extents
 from acmpi.spectral.bases import bases_of
 from acmpi.spectral.transforms import to_state_layout
-from acmpi.stepping.solver import Progress, Solver
+from acmpi.stepping.levels import Progress
+from acmpi.stepping.solver import Solver
 from acmpi.storage.directory import RunDirectory
 from acmpi.storage.header import CURRENT
 from acmpi.storage.loading import open_sound
@@ -21,19 +22,15 @@ from acmpi.storage.reader import is_acmpi_file, open_on_all
 
 
 def start(solver: Solver) -> None:
-    initial, state = solver.case.initial, solver.stepper.current
-    state[...] = 0
-    if (expression := solver.case.formulas.initial) is not None:
-        state += project_expression(solver.sweep, "initial.expression", expression, 0.0)
-    elif initial.file is not None:
+    initial, state = solver.case.initial, solver.levels[0][0]
+    solver.levels[0][...] = project_starts(solver.sweep, solver.equation.fields)
+    if initial.file is not None:
         path = Path(initial.file)
         if solver.ranks.on_root(lambda: _is_earlier_run(path)):
             state += _project_run(solver, path)
         else:
             space, phases = solver.space, solver.potential.phases()
             add_samples(state, space.axes, space.grid, solver.ranks, initial, phases)
-    if initial.is_random or initial.noise:
-        state += project_noise(solver.sweep, initial)
     solver.space.add_walls(state, subtract_projection=True)
     solver.begin(Progress())
 

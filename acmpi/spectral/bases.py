@@ -17,12 +17,27 @@ import numpy as np
 from acmpi.case.sections import AxisSpec, Domain
 from acmpi.spectral.quadrature import gauss_half, midpoint_half
 
+_FIXED_ENDS = {"dirichlet": (-1, 1), "dirichlet-low": (-1,), "dirichlet-high": (1,)}
+
 
 @dataclass(frozen=True)
 class Basis(AxisSpec):
+    has_wall_nodes: bool = False  # the sweep visits the walls too, for their energy
+    pairs: int | None = None  # of nodes, in place of what `quadrature` gives
+
     @property
     def is_polynomial(self) -> bool:
-        return self.family in ("legendre", "dirichlet")
+        return self.family not in ("cosine", "periodic")
+
+    @property
+    def fixed_ends(self) -> tuple[int, ...]:
+        """The s of each wall at which the field has a given value."""
+        return _FIXED_ENDS.get(self.family, ())
+
+    @property
+    def has_parity(self) -> bool:
+        """Whether each of the axis's modes is even or odd."""
+        return len(self.fixed_ends) != 1
 
     @property
     def half_length(self) -> float:
@@ -44,7 +59,8 @@ class Basis(AxisSpec):
 
     @property
     def node_pairs(self) -> int:
-        return max(math.ceil(self.quadrature * self.modes / 2 - 1e-9), self.parity_modes)
+        asked = math.ceil(self.quadrature * self.modes / 2 - 1e-9)
+        return self.pairs or max(asked, self.parity_modes)
 
     @property
     def wavenumber(self) -> float:
@@ -55,6 +71,13 @@ class Basis(AxisSpec):
         """The nodes s > 0 and their weights on the real axis; the others are mirror images."""
         nodes, weights = (gauss_half if self.is_polynomial else midpoint_half)(self.node_pairs)
         return nodes, weights * self.half_length
+
+    def visited_nodes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rule, followed by s = 1 with the weight 1 if the sweep visits the walls."""
+        nodes, weights = self.rule()
+        if self.has_wall_nodes:
+            return np.append(nodes, 1.0), np.append(weights, 1.0)
+        return nodes, weights
 
     def reference(self, x: np.ndarray) -> np.ndarray:
         return (np.asarray(x, dtype=float) - self.centre) / self.half_length

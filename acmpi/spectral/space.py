@@ -1,14 +1,13 @@
 """The discrete space: its axes, and how its coefficients are shared among ranks and threads."""
 
 import math
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import TypeVar
 
 import numpy as np
 
-from acmpi.kernels.kernel import Kernel, aligned_zeros
+from acmpi.kernels.kernel import aligned_zeros
 from acmpi.parallel.pencils import ProcessGrid, block, extents
 from acmpi.parallel.ranks import Ranks
 from acmpi.parallel.threads import Team
@@ -17,42 +16,53 @@ from acmpi.spectral.bases import Basis
 
 T = TypeVar("T")
 
-_MODES_IN_A_PIECE = 1 << 16
-_MOST_PIECES = 256
-
 
 class Space:
-    """A *state array* is this rank's `block` of coefficients, in the state layout."""
+    """A *state array* is indexed [field, x, y, z], and holds this rank's `block` of each field.
+
+    `bases` has one entry for each field. The fields' axes differ only in the walls at which they
+    have given values, so the first field's `bases` and `axes` give the shapes and nodes of all.
+    """
 
     def __init__(
-        self, bases: Sequence[Basis], ranks: Ranks, grid: tuple[int, ...], team: Team
+        self, bases: Sequence[Sequence[Basis]], ranks: Ranks, grid: tuple[int, ...], team: Team
     ) -> None:
-        self.bases, self.ranks = tuple(bases), ranks
+        distinct = {basis for of_field in bases for basis in of_field}
         # From one rank, so that all hold the same modes even if their LAPACKs differ.
-        built = ranks.on_root(lambda: {basis: build_axis(basis) for basis in set(bases)})
-        self.axes: tuple[Axis, ...] = tuple(built[basis] for basis in bases)
-        self.team = team
+        built = ranks.on_root(lambda: {basis: build_axis(basis) for basis in distinct})
+        self.field_axes = [tuple(built[basis] for basis in of_field) for of_field in bases]
+        self.fields = len(bases)
+        self.bases = tuple(bases[0])
+        self.axes: tuple[Axis, ...] = self.field_axes[0]
+        self.ranks, self.team = ranks, team
         self.grid = ProcessGrid(ranks, grid)
-        self.shape = tuple(basis.slots for basis in bases)
+        self.shape = tuple(basis.slots for basis in self.bases)
         self.block = self.grid.state_block(self.shape)
-        self.volume = math.prod(2 * basis.half_length for basis in bases)
+        self.volume = math.prod(2 * basis.half_length for basis in self.bases)
         self.seconds = dict.fromkeys(("products", "pointwise", "transposes", "I/O"), 0.0)
 
     def zeros(self) -> np.ndarray:
-        return aligned_zeros(*extents(self.block))
+        return aligned_zeros(self.fields, *extents(self.block))
 
     def by_row_and_column(
-        self, combine: np.ufunc, vectors: Sequence[np.ndarray]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """An outer sum or product of one vector for each axis, as two inputs for a `ModalPass`."""
-        *leading, last = (
-            v[part].astype(float) for v, part in zip(vectors, self.block, strict=True)
-        )
-        start = np.array([combine.identity or 0], dtype=float)
-        return reduce(combine.outer, leading, start).reshape(-1, 1), last.reshape(1, -1)
+        self, combine: np.ufunc, vector_of: Callable[[Axis], np.ndarray]
+    ) -> list[np.ndarray]:
+        """An outer sum or product of one vector for each axis, as two inputs for a modal pass.
 
-    def eigenvalues(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.by_row_and_column(np.add, [axis.eigenvalues for axis in self.axes])
+        Their shapes are (fields, rows, 1) and (fields, 1, columns), or have a 1 for the fields.
+        """
+        are_alike = len(set(self.field_axes)) == 1
+        rows, columns = [], []
+        for axes in self.field_axes[:1] if are_alike else self.field_axes:
+            parts = zip(axes, self.block, strict=True)
+            *leading, last = (vector_of(axis)[part].astype(float) for axis, part in parts)
+            start = np.array([combine.identity or 0], dtype=float)
+            rows.append(reduce(combine.outer, leading, start).reshape(-1, 1))
+            columns.append(last.reshape(1, -1))
+        return [np.array(rows), np.array(columns)]
+
+    def eigenvalues(self) -> list[np.ndarray]:
+        return self.by_row_and_column(np.add, lambda axis: axis.eigenvalues)
 
     @property
     def wall_gradient_squared(self) -> float:
@@ -72,9 +82,9 @@ class Space:
         ends[walled[0]] = self.bases[walled[0]].walls or (0, 0)
         terms = [(1, Axis.line), *([(-1, Axis.projected_line)] if subtract_projection else [])]
         for sign, term in terms:
-            vectors = [term(axis, *pair) for axis, pair in zip(self.axes, ends, strict=True)]
-            rows, columns = self.by_row_and_column(np.multiply, vectors)
-            state += (sign * rows * columns).reshape(state.shape)
+            parts = zip(self.axes, ends, self.block, strict=True)
+            vectors = [term(axis, *pair)[part] for axis, pair, part in parts]
+            state += sign * reduce(np.multiply.outer, vectors)
 
     def share_out(self, pieces: Sequence[Sequence[T]]) -> list[list[T]]:
         """Deal consecutive pieces of work to the threads."""
@@ -85,39 +95,3 @@ class Space:
     def close(self) -> None:
         self.grid.close()
         self.team.close()
-
-
-class ModalPass:
-    """A kernel over state arrays, and over inputs by row, by column or of shape (1, 1)."""
-
-    def __init__(
-        self,
-        space: Space,
-        kernel: Kernel,
-        inputs: Sequence[np.ndarray],
-        outputs: Sequence[np.ndarray],
-    ) -> None:
-        self._space = space
-        size = math.prod(extents(space.block))
-        rows = size // extents(space.block)[-1]
-        # The pieces do not depend on the threads, so neither does the rounding of the sums.
-        count = min(rows, _MOST_PIECES, math.ceil(size / _MODES_IN_A_PIECE))
-        self._sums = np.zeros((count, len(kernel.totals)))
-
-        def piece(arrays: Sequence[np.ndarray], k: int) -> list[np.ndarray]:
-            tables = (array.reshape((-1, array.shape[-1]), copy=False) for array in arrays)
-            return [table[block(rows, count, k)] if len(table) > 1 else table for table in tables]
-
-        self._shares = space.share_out(
-            [
-                [kernel.bind(piece(inputs, k), piece(outputs, k), self._sums[k])]
-                for k in range(count)
-            ]
-        )
-
-    def __call__(self) -> list[float]:
-        """Run it, and return this rank's sums."""
-        start = time.perf_counter()
-        self._space.team.run(self._shares)
-        self._space.seconds["pointwise"] += time.perf_counter() - start
-        return [sum(column) for column in self._sums.T.tolist()]

@@ -41,8 +41,8 @@ class FixedSteps:
 
 
 class AdaptiveSteps:
-    def __init__(self, case: Case, scheme: Scheme) -> None:
-        self._end, self._mobility, self._scheme = case.time.end, case.model.mobility, scheme
+    def __init__(self, case: Case) -> None:
+        self._end = case.time.end
         self._tolerance = case.time.tolerance or 1.0
         interval = case.output.snapshot_interval
         self._outputs = Ticks(interval) if interval else None
@@ -62,7 +62,9 @@ class AdaptiveSteps:
         dt = min(wanted, remaining / 2)
         return Step(time, dt, time + dt)
 
-    def judge(self, dt: float, change: float, bend: float, is_first: bool) -> tuple[bool, float]:
+    def judge(
+        self, scheme: Scheme, dt: float, change: float, bend: float, is_first: bool
+    ) -> tuple[bool, float]:
         """Whether a step is accurate enough, and the step to try next.
 
         `change` is the size of δφ and `bend` that of the second difference, both relative.
@@ -71,13 +73,13 @@ class AdaptiveSteps:
         def error(factor: float) -> float:
             """Of a step `factor` times as long, as a multiple of what is allowed."""
             longer = factor * dt
-            reach, (a, b) = longer * self._mobility, self._scheme.stabilisers(longer)
+            reach, (a, b) = longer * scheme.mobility, scheme.stabilisers(longer)
             delta, second = factor * change, factor**2 * bend
             if is_first:  # the substeps are of first order, so `bend` is their error, made once
-                lag = self._scheme.substep_rule(longer, 0).diagonal * reach - 1
+                lag = max(0.0, scheme.substep_rule(longer, 1, 0).least_damping * reach - 1)
                 return (second + lag * delta) / (_FIRST_STEP_SHARE * self._tolerance)
             # What the extrapolation in f, B and A add; then the third difference, guessed.
-            local = reach * ((self._scheme.force_stiffness + b) * second + a * longer * delta)
+            local = reach * ((scheme.curvature + b) * second + a * longer * delta)
             local += second * min(1.0, second / delta) if delta else second
             # Errors of τ³ a step add up to τ², so the run's error goes as the tolerance.
             return local / self._tolerance**1.5

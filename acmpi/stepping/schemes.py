@@ -1,51 +1,53 @@
-"""The time schemes. A scheme is only its coefficients; `Stepper` takes every kind of step.
+"""The paper's schemes. A scheme is only its coefficients; `Stepper` takes every kind of step.
 
-With δ = φⁿ⁺¹ − φⁿ, d = φⁿ − φⁿ⁻¹, ω = τ/τ_previous and λ an eigenvalue of −Δ, each mode obeys
+With δ = uⁿ⁺¹ − uⁿ, d = uⁿ − uⁿ⁻¹, ω = τ/τ_previous and λ an eigenvalue of −Δ, each mode obeys
 
-    (a₀δ − a₁d)/(τγ) = −ελ(φⁿ + θδ) − f(φⁿ + θωd)/ε − Aτδ − B(δ − ωd) + S(tⁿ + θτ)/γ
+    (a₀δ − a₁d)/τ = −m [κλ(uⁿ + θδ) + N(uⁿ + θωd) + Aτδ + B(δ − ωd)] + S(tⁿ + θτ)
 
     SL-BDF2   θ = 1     a₀ = (1 + 2ω)/(1 + ω)     a₁ = ω²/(1 + ω)
     SL-CN     θ = 1/2   a₀ = 1                    a₁ = 0
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from acmpi.case.schema import Case
-from acmpi.model.potential import Potential
+from acmpi.case.sections import Time
 
 MAX_RATIO = 2.0  # of a step to the one before; beyond it the scheme begins again
-_ADAPTIVE_MARGIN = 1.25  # on F″ at the wells
+_ADAPTIVE_MARGIN = 1.25  # on the curvature at the wells
 
 
 class Rule(NamedTuple):
-    """(diagonal + θελ) δ = memory·d − ελφⁿ − f(φⁿ + reach·d)/ε + S/γ"""
+    """The coefficients of one step, in the notation above."""
 
-    diagonal: float
-    memory: float
-    theta: float
-    reach: float
-    ratio: float  # δ − ratio·d is the second difference
+    a0_over_tau: Any
+    a1_over_tau: Any
+    a_tau: Any
+    b: Any
+    theta: Any
+    omega: Any  # δ − ωd is the second difference
+    extrapolation: Any  # N is taken at uⁿ plus this multiple of d
+    least_damping: Any = 0.0  # a floor under a₀/(mτ) + Aτ + B, for the first step
 
 
 class Scheme:
-    def __init__(self, case: Case, potential: Potential) -> None:
-        self._time, self._mobility = case.time, case.model.mobility
-        self._is_bdf2 = case.time.scheme == "sl-bdf2"
-        self._stiffness = potential.lipschitz / case.model.epsilon  # L/ε
-        self._well_stiffness = potential.well_curvature() / case.model.epsilon
-        self.force_stiffness = self._well_stiffness or self._stiffness  # a typical |f′|/ε
-        b = self._stiffness / (1 if self._is_bdf2 else 2)
-        always = self._mobility * self._stiffness**2 / 16, b
+    """For one field. `curvature` is a typical ∂²f/∂u², and `bound` the largest: L/ε."""
+
+    def __init__(self, time: Time, mobility: float, curvature: float, bound: float) -> None:
+        self._time, self.mobility = time, mobility
+        self._is_bdf2 = time.scheme == "sl-bdf2"
+        self._bound, self._well_curvature = bound, curvature
+        self.curvature = curvature or bound
+        always = mobility * bound**2 / 16, bound / (1 if self._is_bdf2 else 2)
         self._given = [
-            None if given == "auto" else bound if given == "unconditional" else float(given)
-            for given, bound in zip((case.time.A, case.time.B), always, strict=True)
+            None if given == "auto" else least if given == "unconditional" else float(given)
+            for given, least in zip((time.A, time.B), always, strict=True)
         ]
 
     def proven_bounds(self, dt: float) -> tuple[float, float]:
         """The least A and B for which the energy law is proven at this step."""
-        rate, stiffness = 1 / (dt * self._mobility), self._stiffness
-        b = stiffness - rate / 2 if self._is_bdf2 else stiffness / 2
-        return max(0.0, (stiffness / 2 - rate) / dt), max(0.0, b)
+        rate, bound = 1 / (dt * self.mobility), self._bound
+        b = bound - rate / 2 if self._is_bdf2 else bound / 2
+        return max(0.0, (bound / 2 - rate) / dt), max(0.0, b)
 
     def stabilisers(self, dt: float) -> tuple[float, float]:
         """A and B, as numbers."""
@@ -59,31 +61,31 @@ class Scheme:
     def is_proven(self, dt: float) -> bool:
         pairs = zip(self.stabilisers(dt), self.proven_bounds(dt), strict=True)
         # SL-CN needs no B at all for small steps: ‖δδφ‖² ≤ 2‖δ‖² + 2‖d‖² moves it onto A's term.
-        tiny = not self._is_bdf2 and dt * self._mobility * self._stiffness <= 2 / 3
+        tiny = not self._is_bdf2 and dt * self.mobility * self._bound <= 2 / 3
         return tiny or all(given >= least * (1 - 1e-12) for given, least in pairs)
 
     def linear_bound(self, dt: float, margin: float = 1.0) -> float:
         """What 2Aτ + 4B must reach for a pure phase not to oscillate: the root z = −1."""
         new, stiff = (4, 3) if self._is_bdf2 else (2, 2)
-        return stiff * margin * self._well_stiffness - new / (dt * self._mobility)
+        return stiff * margin * self._well_curvature - new / (dt * self.mobility)
 
     def change_weight(self, dt: float, at_wells: bool = False) -> float:
         """The factor of ‖δφ‖² in the modified energy; `at_wells` takes their F″ for L."""
         b = self.stabilisers(dt)[1]
-        stiffness = self._well_stiffness if at_wells else self._stiffness
+        curvature = self._well_curvature if at_wells else self._bound
         if self._is_bdf2:
-            return 1 / (4 * dt * self._mobility) + stiffness / 2 + b / 2
-        return stiffness / 4 + b / 2
+            return 1 / (4 * dt * self.mobility) + curvature / 2 + b / 2
+        return curvature / 4 + b / 2
 
     def rule(self, dt: float, previous_dt: float) -> Rule:
-        ratio, rate = dt / previous_dt, 1 / (dt * self._mobility)
+        omega = dt / previous_dt
         a, b = self.stabilisers(dt)
-        theta, new, old = 0.5, 1.0, 0.0
+        theta, a0, a1 = 0.5, 1.0, 0.0
         if self._is_bdf2:
-            theta, new, old = 1.0, (1 + 2 * ratio) / (1 + ratio), ratio**2 / (1 + ratio)
-        return Rule(new * rate + a * dt + b, old * rate + b * ratio, theta, theta * ratio, ratio)
+            theta, a0, a1 = 1.0, (1 + 2 * omega) / (1 + omega), omega**2 / (1 + omega)
+        return Rule(a0 / dt, a1 / dt, a * dt, b, theta, omega, extrapolation=theta * omega)
 
-    def substep_rule(self, substep: float, done: int) -> Rule:
+    def substep_rule(self, dt: float, count: int, done: int) -> Rule:
         """Stabilised Euler, for the first step. There d is the sum of the substeps `done`."""
-        diagonal = max(1 / (substep * self._mobility), self._stiffness / 2)
-        return Rule(diagonal, 0.0, 1.0, 0.0, 1 / done if done else 0.0)
+        omega = 1 / done if done else 0.0
+        return Rule(count / dt, 0.0, 0.0, 0.0, 1.0, omega, 0.0, least_damping=self._bound / 2)

@@ -2,20 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Self
 
 from acmpi.case.schema import Case
 from acmpi.errors import RunError
 from acmpi.model.diagnostics import Diagnostics, Measures, Meter
-from acmpi.model.potential import Potential
+from acmpi.model.equation import Equation
+from acmpi.model.forces import Forces
 from acmpi.parallel.ranks import Ranks
 from acmpi.parallel.threads import Team
-from acmpi.spectral.bases import bases_of
 from acmpi.spectral.field import Field
 from acmpi.spectral.space import Space
 from acmpi.stepping.control import AdaptiveSteps, FixedSteps, Step
+from acmpi.stepping.levels import Levels, Progress
 from acmpi.stepping.schemes import MAX_RATIO, Scheme
 from acmpi.stepping.stepper import Norms, Stepper
 from acmpi.sweep.costs import choose_grid, step_cost
@@ -29,20 +29,8 @@ class BlowUp(RunError):
     """The field has grown without bound."""
 
 
-@dataclass
-class Progress:
-    """All that a solver needs, beside its two time levels, to go on exactly as it would have."""
-
-    step: int = 0
-    time: float = 0.0
-    last_dt: float = 0.0  # 0: there is no previous level to use
-    clock_origin: float = 0.0  # where the grid of fixed steps begins
-    next_dt: float = 0.0  # what error control wants; 0: time.dt
-    error_scale: float = 0.0  # the size against which errors are judged
-
-
 class Solver:
-    """Fill `stepper.current`, call `begin`, then `advance` until `finished`. All are collective."""
+    """Fill `levels[0]`, call `begin`, then `advance` until `finished`. All are collective."""
 
     def __init__(
         self,
@@ -52,15 +40,17 @@ class Solver:
         threads: int | None = None,
     ) -> None:
         self.case, self.ranks = case, ranks
-        self.potential = Potential(case)
-        bases = bases_of(case.domain)
+        self.equation = equation = Equation(case)
+        self.potential, bases = equation.potential, equation.bases[0]
         grid = choose_grid(bases, ranks.size, grid)
         team = Team(threads, ranks.size, step_cost(bases, grid).flops)
-        self.space = Space(bases, ranks, grid, team)
+        self.space = Space(equation.bases, ranks, grid, team)
         with ranks.agreed():
             self.sweep = Sweep(self.space)
-            self.stepper = Stepper(case, self.potential, self.sweep, bool(case.time.tolerance))
-            self._meter = Meter(case, self.potential, self.sweep)
+            self.levels = Levels(self.space, 2, can_reject=bool(case.time.tolerance))
+            self.forces = Forces(equation, self.sweep)
+            self.stepper = Stepper(self.space, self.forces, self.levels)
+            self._meter = Meter(equation, self.sweep)
         self.rejections = 0
         self.begin(Progress(), case)
 
@@ -68,16 +58,19 @@ class Solver:
         """Go on from the stepper's levels. `case` may bring another scheme, step, A, B or end."""
         self.case = case = case or self.case
         self.progress = progress
-        self.scheme = Scheme(case, self.potential)
-        self._rule = lru_cache(maxsize=1)(self.scheme.rule)
+        self.scheme = Scheme(
+            case.time,
+            case.model.mobility,
+            self.equation.well_curvature,
+            self.equation.curvature_bound,
+        )
+        self._rule = lru_cache(maxsize=1)(lambda *steps: [self.scheme.rule(*steps)])
         self._steps: AdaptiveSteps | FixedSteps = (
-            AdaptiveSteps(case, self.scheme)
-            if case.time.tolerance
-            else FixedSteps(case, progress.clock_origin)
+            AdaptiveSteps(case) if case.time.tolerance else FixedSteps(case, progress.clock_origin)
         )
         self._measures: Measures | None = None
         if progress.last_dt == 0:
-            self.stepper.previous[...] = self.stepper.current
+            self.levels[1][...] = self.levels[0]
         self._is_steady = self._has_settled()
 
     @property
@@ -92,7 +85,7 @@ class Solver:
         else:
             step, norms, measures = self._find_step(self._steps)
         self._check_growth(step, norms)
-        self.stepper.accept()
+        self.levels.accept()
         was_first = self._is_first(step)
         progress.step, progress.time, progress.last_dt = progress.step + 1, step.arrival, step.dt
         self._measures = measures
@@ -103,8 +96,7 @@ class Solver:
 
     def measures(self) -> Measures:
         if self._measures is None:
-            stepper = self.stepper
-            self._measures = self._meter(stepper.current, stepper.previous, self.progress.time)
+            self._measures = self._meter(self.levels[0], self.levels[1], self.progress.time)
         return self._measures
 
     def diagnostics(self) -> Diagnostics:
@@ -115,11 +107,11 @@ class Solver:
             time=progress.time,
             dt=progress.last_dt,
             energy=measures.energy,
-            modified_energy=measures.energy + weight * measures.change_squared,
-            mean=measures.mean,
-            min=measures.min,
-            max=measures.max,
-            spectral_tail=measures.spectral_tail,
+            modified_energy=measures.energy + weight * float(measures.change_squared[0]),
+            mean=float(measures.mean[0]),
+            min=float(measures.min[0]),
+            max=float(measures.max[0]),
+            spectral_tail=self._meter.spectral_tail(measures),
             l2_error=measures.l2_error,
         )
 
@@ -128,12 +120,12 @@ class Solver:
         matrices = [
             axis.matrix[:, part] for axis, part in zip(space.axes, space.block, strict=True)
         ]
-        state = self.stepper.current.copy()
+        state = self.levels[0][0].copy()
         return Field(space.bases, matrices, state, progress.time, progress.step, self.ranks)
 
     def energy_round_off(self, energy: float) -> float:
         """The rise that rounding can cause, also near a pure phase, where E itself vanishes."""
-        bulk = self.space.volume * self.potential.lipschitz / self.case.model.epsilon
+        bulk = self.space.volume * self.equation.curvature_bound
         return ENERGY_ROUND_OFF * (abs(energy) + 1e-4 * bulk)
 
     def close(self) -> None:
@@ -154,17 +146,19 @@ class Solver:
         if self._is_first(step):
             # Error control needs two substeps to compare.
             count = max(self.case.time.startup_steps, 2 if self.case.time.tolerance else 1)
-            rules = [self.scheme.substep_rule(step.dt / count, done) for done in range(count)]
-            return self.stepper.attempt_substeps(rules, step.start, step.dt)
-        return self.stepper.attempt(self._rule(step.dt, self.progress.last_dt), step.start, step.dt)
+            rules = [[self.scheme.substep_rule(step.dt, count, done)] for done in range(count)]
+            return self.stepper.attempt_substeps(rules, step.start, step.dt)[0]
+        return self.stepper.attempt(
+            self._rule(step.dt, self.progress.last_dt), step.start, step.dt
+        )[0]
 
     def _find_step(self, steps: AdaptiveSteps) -> tuple[Step, Norms, Measures]:
         """Shorten the step until its error is within the tolerance and the energy has not risen."""
-        case, progress, stepper = self.case, self.progress, self.stepper
+        case, progress, levels = self.case, self.progress, self.levels
         before = self.measures()
         typical = (self.potential.range[1] - self.potential.range[0]) / 4
-        largest_scale = max(typical, self._rms(before.norm_squared))
-        variance = before.norm_squared / self.space.volume - before.mean**2
+        largest_scale = max(typical, self._rms(before.norm_squared[0]))
+        variance = before.norm_squared[0] / self.space.volume - before.mean[0] ** 2
         scale = progress.error_scale or math.sqrt(max(variance, 0.0))
         wanted = progress.next_dt or case.time.dt
         for _ in range(_MOST_REJECTIONS):
@@ -177,11 +171,13 @@ class Solver:
             change, bend = self._rms(norms.change), self._rms(norms.second_difference)
             reached = min(largest_scale, max(1e-6 * largest_scale, scale + change))
             is_first = self._is_first(step)
-            is_accurate, wanted = steps.judge(step.dt, change / reached, bend / reached, is_first)
+            is_accurate, wanted = steps.judge(
+                self.scheme, step.dt, change / reached, bend / reached, is_first
+            )
             if is_accurate:
-                after = self._meter(stepper.trial, stepper.current, step.arrival)
+                after = self._meter(levels.trial, levels[0], step.arrival)
                 allowed = before.energy + self.energy_round_off(before.energy)
-                if case.model.source is not None or after.energy <= allowed:
+                if self.equation.is_driven or after.energy <= allowed:
                     progress.next_dt, progress.error_scale = wanted, reached
                     return step, norms, after
                 wanted = step.dt / 2
@@ -222,7 +218,7 @@ class Solver:
 
     def _has_settled(self) -> bool:
         limit, dt = self.case.time.steady, self.progress.last_dt
-        return bool(limit and dt and self._rms(self.measures().change_squared) < limit * dt)
+        return bool(limit and dt and self._rms(self.measures().change_squared[0]) < limit * dt)
 
     def _rms(self, squared_norm: float) -> float:
         return math.sqrt(squared_norm / self.space.volume)

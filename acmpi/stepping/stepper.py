@@ -1,95 +1,90 @@
-"""Take steps: hold the time levels, and apply a scheme's rule to every mode."""
+"""Apply a rule of the paper's schemes to every mode."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from acmpi.case.schema import Case
-from acmpi.kernels.kernel import Kernel
-from acmpi.model.nonlinear import NonlinearTerm
-from acmpi.model.potential import Potential
-from acmpi.spectral.space import ModalPass
+from acmpi.model.forces import Forces, Terms
+from acmpi.spectral.passes import ModalFormula, ModalPass
+from acmpi.spectral.space import Space
+from acmpi.stepping.levels import Levels
 from acmpi.stepping.schemes import Rule
-from acmpi.sweep.sweep import Sweep
 
-_NEGLIGIBLE = 1e-100  # decaying modes are flushed before they reach the slow subnormal numbers
+_NEGLIGIBLE = 1e-100
+
+
+def flushed(value: Any) -> Any:
+    """Decaying modes become zero before they reach the slow subnormal numbers."""
+    return value + _NEGLIGIBLE - _NEGLIGIBLE
 
 
 class Norms(NamedTuple):
     """Squared L² norms after a step, in the notation of `schemes`."""
 
-    field: float  # φⁿ⁺¹
-    change: float  # δ
-    second_difference: float  # δ − ωd
-    old_field: float  # φⁿ
-    old_change: float  # d
+    field: Any  # uⁿ⁺¹
+    change: Any  # δ
+    second_difference: Any  # δ − ωd
+    old_field: Any  # uⁿ
+    old_change: Any  # d
 
 
-def _extrapolation(current: Any, previous: Any, reach: Any) -> list[Any]:
-    return [current + reach * (current - previous)]
+@ModalFormula
+def _extrapolation(current: Any, previous: Any, factor: Any) -> list[Any]:
+    return [current + factor * (current - previous)]
+
+
+@ModalFormula
+def _update(current: Any, previous: Any, terms: Terms, rule: Rule) -> list[Any]:
+    mobility, old_change = terms.mobility(), current - previous
+    damped = rule.a0_over_tau + mobility * (rule.a_tau + rule.b)
+    damped = np.maximum(damped, mobility * rule.least_damping)
+    inertia = (rule.a1_over_tau + mobility * rule.b * rule.omega) * old_change
+    drive = inertia + terms.rate(current)
+    change = drive / (damped + mobility * rule.theta * terms.stiffness())
+    new = flushed(current + change)
+    norms = Norms(new, change, change - rule.omega * old_change, current, old_change)
+    return [new, *(value * value for value in norms)]
 
 
 class Stepper:
-    """`previous`, `current` and `trial` are state arrays that take turns in these roles.
+    """Rules come one for each field, and norms go back one for each field. All is collective."""
 
-    Unless a step can be rejected, `trial` is `previous`: the new level overwrites the oldest.
-    """
+    def __init__(self, space: Space, forces: Forces, levels: Levels) -> None:
+        self._space, self._forces, self._levels = space, forces, levels
+        self._rules: Sequence[Rule] = ()
+        self._coefficients = np.zeros((len(Rule._fields), space.fields, 1, 1))
+        self._passes: dict[tuple[int, int], tuple[ModalPass, ModalPass]] = {}
 
-    def __init__(self, case: Case, potential: Potential, sweep: Sweep, can_reject: bool) -> None:
-        self._space, self._work = space, _ = sweep.space, sweep.work
-        self.previous, self.current = space.zeros(), space.zeros()
-        self.trial = space.zeros() if can_reject else self.previous
-        self._nonlinear = NonlinearTerm(case, potential, sweep)
-        self._rule: Rule | None = None
-        self._coefficients = np.zeros((len(Rule._fields), 1, 1))
-        self._passes: dict[tuple[int, ...], tuple[ModalPass, ModalPass]] = {}
-        epsilon = case.model.epsilon
+    def attempt(self, rules: Sequence[Rule], time: float, dt: float) -> list[Norms]:
+        """Put the next level into `levels.trial`."""
+        return self._apply(rules, time + rules[0].theta * dt, age=0)
 
-        def update(
-            current: Any, previous: Any, force: Any, row: Any, column: Any, *rest: Any
-        ) -> Any:
-            rule, stiffness, old = Rule(*rest), epsilon * (row + column), current - previous
-            drive = rule.memory * old - stiffness * current - force * (1 / epsilon)
-            change = drive / (rule.diagonal + rule.theta * stiffness)
-            new = current + change + _NEGLIGIBLE - _NEGLIGIBLE
-            return [
-                new,
-                *(x * x for x in Norms(new, change, change - rule.ratio * old, current, old)),
-            ]
-
-        self._kernels = Kernel(_extrapolation), Kernel(update, [np.add] * len(Norms._fields))
-
-    def attempt(self, rule: Rule, time: float, dt: float) -> Norms:
-        """Put the next level into `trial`."""
-        return self._apply(rule, time + rule.theta * dt, self.current, self.previous)
-
-    def attempt_substeps(self, rules: list[Rule], time: float, dt: float) -> Norms:
-        """Likewise from `current` alone. The norms are the last substep's."""
-        self.trial[...] = self.current
-        for done, rule in enumerate(rules, start=1):
-            norms = self._apply(rule, time + dt * done / len(rules), self.trial, self.current)
+    def attempt_substeps(
+        self, substeps: Sequence[Sequence[Rule]], time: float, dt: float
+    ) -> list[Norms]:
+        """The same from the newest level alone. The norms are the last substep's."""
+        self._levels.trial[...] = self._levels[0]
+        for done, rules in enumerate(substeps, start=1):
+            norms = self._apply(rules, time + dt * done / len(substeps), age=-1)
         return norms
 
-    def accept(self) -> None:
-        spare = self.current if self.trial is self.previous else self.previous
-        self.previous, self.current, self.trial = self.current, self.trial, spare
-
-    def _apply(self, rule: Rule, time: float, current: np.ndarray, previous: np.ndarray) -> Norms:
-        if rule is not self._rule:
-            self._rule, self._coefficients[:, 0, 0] = rule, rule
-        roles = (id(current), id(previous), id(self.trial))
+    def _apply(self, rules: Sequence[Rule], time: float, age: int) -> list[Norms]:
+        """A step from the level of that age and the one before it."""
+        if rules is not self._rules:
+            self._rules, self._coefficients[:, :, 0, 0] = rules, np.transpose(rules)
+        roles = (self._levels.turn, age)
         if roles not in self._passes:
-            self._passes[roles] = self._plan(current, previous)
+            self._passes[roles] = self._bind(self._levels[age], self._levels[age + 1])
         extrapolate, update = self._passes[roles]
         extrapolate()
-        self._nonlinear(time)
-        return Norms(*self._space.ranks.total(update()))
+        self._forces(time)
+        return [Norms(*sums) for sums in update().tolist()]
 
-    def _plan(self, current: np.ndarray, previous: np.ndarray) -> tuple[ModalPass, ModalPass]:
-        space, work, (extrapolation, update) = self._space, self._work, self._kernels
-        reach = self._coefficients[Rule._fields.index("reach")]
-        inputs = [current, previous, work, *space.eigenvalues(), *self._coefficients]
+    def _bind(self, current: np.ndarray, previous: np.ndarray) -> tuple[ModalPass, ModalPass]:
+        space, terms, rule = self._space, self._forces.terms, Rule(*self._coefficients)
+        inputs = [current, previous, terms, rule]
         return (
-            ModalPass(space, extrapolation, [current, previous, reach], [work]),
-            ModalPass(space, update, inputs, [self.trial]),
+            _extrapolation.bind(space, [current, previous, rule.extrapolation], [terms.force]),
+            _update.bind(space, inputs, [self._levels.trial], sums=len(Norms._fields)),
         )

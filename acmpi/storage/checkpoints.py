@@ -29,8 +29,8 @@ def axis_matrices(space: Space) -> dict[str, np.ndarray]:
 
 
 def write_checkpoint(path: Path, solver: Solver, header: Header) -> None:
-    space, stepper = solver.space, solver.stepper
-    levels = {CURRENT: stepper.current, PREVIOUS: stepper.previous}
+    space = solver.space
+    levels = {CURRENT: solver.levels[0][0], PREVIOUS: solver.levels[1][0]}
     blocks = {name: Block(level, space.block, space.shape) for name, level in levels.items()}
     hints = solver.case.output.mpi_io_hints
     write_file(path, solver.ranks, header, blocks, axis_matrices(space), hints)
@@ -43,8 +43,8 @@ def read_levels(stored: StoredFile, solver: Solver) -> float:
             f"{stored.path}: a snapshot, which has one time level. Give a checkpoint, "
             "or name the snapshot as initial.file."
         )
-    read_level(stored, PREVIOUS, solver.space, solver.stepper.previous)
-    return read_level(stored, CURRENT, solver.space, solver.stepper.current)
+    read_level(stored, PREVIOUS, solver.space, solver.levels[1][0])
+    return read_level(stored, CURRENT, solver.space, solver.levels[0][0])
 
 
 def read_level(stored: StoredFile, name: str, space: Space, state: np.ndarray) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 
 from acmpi import __version__
 from acmpi.case.schema import Case
-from acmpi.stepping.solver import Progress
+from acmpi.stepping.levels import Progress
 
 FORMAT = "acmpi"
 FORMAT_VERSION = 1

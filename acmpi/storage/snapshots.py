@@ -13,7 +13,7 @@ from acmpi.storage.writer import write_file
 
 
 def write_snapshot(path: Path, solver: Solver, header: Header) -> None:
-    space, state, shape = solver.space, solver.stepper.current, solver.case.snapshot_shape
+    space, state, shape = solver.space, solver.levels[0][0], solver.case.snapshot_shape
     axes = list(zip(space.axes, shape, strict=True))
     values = to_file_layout(space.grid, state, [a.values(np.linspace(-1, 1, n)) for a, n in axes])
     blocks = {

@@ -13,7 +13,8 @@ from acmpi.case.schema import Case
 from acmpi.errors import InputError
 from acmpi.parallel.ranks import Ranks
 from acmpi.simulation.plan import Plan
-from acmpi.stepping.solver import Progress, Solver
+from acmpi.stepping.levels import Progress
+from acmpi.stepping.solver import Solver
 from acmpi.storage.atomic import PARTIAL_PREFIX, write_text, writing
 from acmpi.storage.lock import Lock
 

@@ -11,11 +11,12 @@ import numpy as np
 from acmpi.case.schema import Case
 from acmpi.case.sections import MAX_MODES
 from acmpi.errors import RunError
-from acmpi.model.initial import project_expression
+from acmpi.model.initial import project_exact
 from acmpi.plots.charts import draw_errors
 from acmpi.plots.saving import save_picture
 from acmpi.simulation.start import start
-from acmpi.stepping.solver import BlowUp, Progress, Solver
+from acmpi.stepping.levels import Progress
+from acmpi.stepping.solver import BlowUp, Solver
 from acmpi.storage.checkpoints import describe, read_level, write_checkpoint
 from acmpi.storage.header import CURRENT
 from acmpi.storage.reader import open_on_all
@@ -45,7 +46,7 @@ def solving(bench: Bench, name: str, case: Case, first: Path | None = None) -> T
         if first is None:
             start(solver)
         else:
-            _read(solver, first, solver.stepper.current)
+            _read(solver, first, solver.levels[0][0])
             solver.begin(Progress())
         a, b = solver.scheme.stabilisers(case.time.dt)
         try:
@@ -192,13 +193,13 @@ def _read(solver: Solver, path: Path, state: np.ndarray) -> None:
 
 
 def _errors(solver: Solver, paths: Sequence[Path | None], truth: Path) -> list:
-    space, wanted, error = solver.space, solver.stepper.current, solver.stepper.previous
-    if (exact := solver.case.formulas.exact) is None:
+    space, wanted, error = solver.space, solver.levels[0][0], solver.levels[1][0]
+    if solver.case.model.exact is None:
         _read(solver, truth, wanted)
     else:
-        wanted[...] = project_expression(solver.sweep, "model.exact", exact, solver.case.time.end)
+        wanted[...] = project_exact(solver.sweep, solver.equation.fields, solver.case.time.end)[0]
         space.add_walls(wanted, subtract_projection=True)
-    rows, columns = space.eigenvalues()
+    (rows,), (columns,) = space.eigenvalues()
 
     def norms(path: Path) -> list[float]:
         _read(solver, path, error)

@@ -11,7 +11,8 @@ from acmpi.errors import InputError
 from acmpi.plots.charts import draw_thresholds
 from acmpi.plots.saving import save_picture
 from acmpi.simulation.start import start
-from acmpi.stepping.solver import BlowUp, Progress, Solver
+from acmpi.stepping.levels import Progress
+from acmpi.stepping.solver import BlowUp, Solver
 from acmpi.studies.bench import Bench, Trial
 from acmpi.studies.convergence import with_fixed_steps
 from acmpi.studies.reports import (
@@ -68,7 +69,7 @@ def first_rises(solver: Solver, steps: int, watched: Sequence[str]) -> dict[str,
         after = solver.measures()
         for name in watched:
             weight = weights[name]
-            old, new = (each.energy + weight * each.change_squared for each in (before, after))
+            old, new = (each.energy + weight * each.change_squared[0] for each in (before, after))
             # A modified energy needs two levels, so its law begins after the first step.
             if (step > 1 or not weight) and not new <= old + solver.energy_round_off(old):
                 rises[name] = rises[name] or step
@@ -86,10 +87,10 @@ def find_thresholds(
     def search(solver: Solver, sought: str, given: float) -> Row:
         base, time = solver.case, solver.case.time
         start(solver)
-        initial = solver.stepper.current.copy()
+        initial = solver.levels[0].copy()
 
         def run(settings: dict[str, float], watched: list[str]) -> dict[str, int | None]:
-            solver.stepper.current[...] = initial
+            solver.levels[0][...] = initial
             solver.begin(
                 Progress(), base.with_settings({f"time.{k}": v for k, v in settings.items()})
             )

@@ -70,7 +70,9 @@ def stored_axes(grid: Grid) -> int:
     return max((k + 1 for k, parts in enumerate(grid) if parts > 1), default=min(1, len(grid)))
 
 
-def step_cost(bases: Sequence[Basis], grid: Grid) -> StepCost:
+def step_cost(
+    bases: Sequence[Basis], grid: Grid, channels: int = 1, dtype: type = np.float64
+) -> StepCost:
     shape = [bases[0].slots]
     shape += [math.ceil(basis.slots / parts) for basis, parts in zip(bases[1:], grid, strict=True)]
     modes = math.prod(shape)
@@ -91,7 +93,17 @@ def step_cost(bases: Sequence[Basis], grid: Grid) -> StepCost:
             copied += both
             sent += both - 2 * kept
             messages += 2 * (grid[k] - 1)
-    return StepCost(flops, math.prod(shape), modes, 8 * copied, 8 * sent, messages, 8 * stored)
+    size = 8 * channels
+    points = channels * math.prod(shape)
+    return StepCost(
+        channels * flops,
+        points,
+        channels * modes,
+        size * copied,
+        size * sent,
+        messages,
+        size * stored,
+    )
 
 
 def choose_grid(bases: Sequence[Basis], ranks: int, wanted: Sequence[int] | None = None) -> Grid:

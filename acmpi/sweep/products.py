@@ -1,8 +1,8 @@
 """One axis's step from modes to nodes and back, for each parity: dense products or FFTs.
 
 Both take `modes` of shape (P, rows, 2, h, columns) and `nodes` of shape (P, 2, rows, n, columns),
-where P counts the parities of the earlier axes, h is the modes of one parity and n the nodes
-s > 0. They return jobs, which can be run any number of times without allocating.
+where P counts the channels and the parities of the earlier axes, h is the modes of one parity and
+n the nodes s > 0. They return jobs, which can be run any number of times without allocating.
 """
 
 import math
@@ -44,7 +44,7 @@ def has_small_kernels() -> bool:
 
 class DenseProducts:
     def __init__(self, axis: Axis, is_last: bool) -> None:
-        nodes, weights = axis.basis.rule()
+        nodes, weights = axis.basis.visited_nodes()
         if is_last:  # weightless repeats of a node round the rows up to whole cache lines
             padding = (0, -len(nodes) % 8)
             nodes, weights = np.pad(nodes, padding, "edge"), np.pad(weights, padding)

@@ -4,18 +4,19 @@ Each axis in turn is *expanded* from modes to nodes, its two parities kept apart
 
     (P, rows, 2·h, columns)  →  (2·P, rows·n, columns)
 
-P counts the parities and `rows` the nodes s > 0 of the axes done; `columns` are the modes of the
-axes to come. If the next axis is cut among ranks, a transpose makes it whole. The axes up to the
-last transpose are expanded all at once, while the array is small. The others are expanded a few
-rows at a time, down to a tile that fits the cache. There an *action* does the pointwise work,
-and the same products, transposed, *contract* the result.
+P counts the *channels*, one for each field, times the parities of the axes done. `rows` are the
+nodes s > 0 of those axes, and `columns` the modes of the axes to come. If the next axis is cut
+among ranks, a transpose makes it whole. The axes up to the last transpose are expanded all at
+once, while the array is small. The others are expanded a few rows at a time, down to a tile that
+fits the cache. There an *action* does the pointwise work, and the same products, transposed,
+*contract* the result.
 
 All of this is planned once, as lists of jobs on fixed buffers. A step only runs the lists.
 """
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -26,7 +27,8 @@ from acmpi.parallel.pencils import StandingTranspose, block, extents
 from acmpi.parallel.threads import Job
 from acmpi.spectral.space import Space
 from acmpi.sweep.costs import stored_axes
-from acmpi.sweep.products import FourierProducts, products_for
+from acmpi.sweep.mixed import ChannelProducts
+from acmpi.sweep.products import uses_fft
 from acmpi.sweep.tiles import LocalNodes, Tile
 
 Action = Callable[[Tile], Job]  # plans the pointwise work on one tile
@@ -49,19 +51,29 @@ class Phase(NamedTuple):
 
 
 class Sweep:
-    """`work` is the state array that a trip starts from and ends in."""
+    """`work` is the state array that a trip starts from and ends in.
 
-    def __init__(self, space: Space) -> None:
-        self.space = space
-        self.work = space.zeros()
+    `extra` names the fields for which a second result comes back from the grid, in `extra_work`.
+    """
+
+    def __init__(self, space: Space, extra: Sequence[int] = (), dtype: type = np.float64) -> None:
+        self.space, self.dtype = space, dtype
+        axes = [*space.field_axes, *(space.field_axes[field] for field in extra)]
+        self.channels = len(axes)
+        everything = aligned_zeros(self.channels, *extents(space.block))
+        self.work, self.extra_work = everything[: space.fields], everything[space.fields :]
+        self.trips = 0.0  # made so far; half a trip counts as half
         self.transposes: list[StandingTranspose] = []
         self._dimension = dimension = len(space.axes)
-        self._products = [products_for(a, k == dimension - 1) for k, a in enumerate(space.axes)]
+        self._products = [
+            ChannelProducts([each[k] for each in axes], k == dimension - 1)
+            for k in range(dimension)
+        ]
         self._nodes = [self._local_nodes(k) for k in range(dimension)]
         self._outward: list[Phase] = []
         self._inward: list[Phase] = []
 
-        array = self.work.reshape(1, 1, -1)
+        array = everything.reshape(self.channels, 1, -1)
         first_tiled = stored_axes(space.grid.shape)
         for axis in range(first_tiled):
             array = self._plan_stored(axis, array)
@@ -87,7 +99,9 @@ class Sweep:
                     yield item.job
 
         tiled = Phase("products", [list(jobs(thread)) for thread in range(len(self._tiled))])
-        return partial(self._run, [*self._outward * expand, tiled, *self._inward * contract])
+        outward = self._outward if expand else []
+        inward = self._inward if contract else []
+        return partial(self._run, [*outward, tiled, *inward], (expand + contract) / 2)
 
     def _plan_stored(self, axis: int, array: np.ndarray) -> np.ndarray:
         """Expand one axis of the whole array (P, rows, rest), and make the next axis whole."""
@@ -128,8 +142,7 @@ class Sweep:
         parities, _, rows, count, _ = shape
         yield from map(Expand, self._products[axis].expand(modes, nodes))
         if axis == self._dimension - 1:
-            values = nodes.reshape(2 * parities, rows, count)
-            yield Tile(values, scratch("spare", values.shape), first_row, self._nodes)
+            yield Tile(nodes.reshape(self.channels, -1, rows, count), first_row, self._nodes)
         else:
             inner = nodes.reshape(2 * parities, rows * count, -1)
             for chunk in self._chunks(axis + 1, inner):
@@ -157,7 +170,7 @@ class Sweep:
         """Rows and columns that cut a stored product into work for threads."""
         _, _, rows, count, columns = shape
         flops_per_column = 2 * math.prod(shape[:2]) * count * self.space.bases[axis].parity_modes
-        if isinstance(self._products[axis], FourierProducts):
+        if uses_fft(self.space.bases[axis]):
             width = max(8, TILE_BYTES // (8 * count))
         else:
             width = max(_FLOPS_IN_A_PIECE // flops_per_column, 256, min(4096, columns // 16))
@@ -174,14 +187,20 @@ class Sweep:
         part = whole if axis == self._dimension - 1 else self.space.grid.cut(axis, whole.stop)
         offsets = basis.half_length * products.nodes[part]
         return LocalNodes(
-            basis.centre, offsets, products.weights[part], part.start, basis.node_pairs
+            basis.centre,
+            offsets,
+            products.weights[part],
+            part.start,
+            basis.node_pairs,
+            basis.has_wall_nodes,
         )
 
     def _add_phases(self, kind: str, outward: list[list[Job]], inward: list[list[Job]]) -> None:
         self._outward.append(Phase(kind, self.space.share_out(outward)))
         self._inward.insert(0, Phase(kind, self.space.share_out(inward)))
 
-    def _run(self, phases: Iterable[Phase]) -> None:
+    def _run(self, phases: Iterable[Phase], trips: float) -> None:
+        self.trips += trips
         for kind, shares in phases:
             start = time.perf_counter()
             self.space.team.run(shares)

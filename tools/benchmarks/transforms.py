@@ -69,13 +69,12 @@ def nonlinear_term(name, modes, path):
 
 
 def acmpi_legendre(coefficients):
-    from acmpi.model.nonlinear import NonlinearTerm
     from acmpi.parallel.ranks import Ranks
     from acmpi.stepping.solver import Solver
     from benchmarks.speed import paper_case
 
     solver = Solver(paper_case(len(coefficients)), Ranks(), threads=1)
-    term, work = NonlinearTerm(solver.case, solver.potential, solver.sweep), solver.sweep.work
+    term, work = solver.forces, solver.sweep.work[0]
     axis = solver.space.axes[0]
     state = peers.on_grid(coefficients, axis.matrix.T * axis.basis.squared_norms())
 

@@ -1,0 +1,62 @@
+"""The equation in the modes: u′ = −m (κλu + N(u)) + S, with m = M or Mλ."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from acmpi.model.equation import Equation
+from acmpi.sweep.pointwise import Integrands, Pointwise
+from acmpi.sweep.sweep import Sweep
+
+
+class Terms(NamedTuple):
+    """An input for a `ModalFormula`, inside which the methods give the values at one mode."""
+
+    force: Any  # N, once `Forces` has been called
+    eigenvalues: Any  # by row and by column
+    kappa: Any
+    mobilities: Any  # of Allen-Cahn and of Cahn-Hilliard; one of the two is zero
+
+    def stiffness(self) -> Any:
+        return self.kappa * (self.eigenvalues[0] + self.eigenvalues[1])
+
+    def mobility(self) -> Any:
+        return self.mobilities[0] + self.mobilities[1] * (self.eigenvalues[0] + self.eigenvalues[1])
+
+    def potential(self, field: Any) -> Any:
+        """μ, less S/M for Allen-Cahn."""
+        return self.stiffness() * field + self.force
+
+    def rate(self, field: Any) -> Any:
+        return -1 * self.mobility() * self.potential(field)
+
+
+def by_field(values: Any) -> np.ndarray:
+    """One number for each field, as an input for a `ModalFormula`."""
+    return np.array(values, dtype=float).reshape(-1, 1, 1)
+
+
+class Forces:
+    """Replaces the fields in `sweep.work` by N, their forces integrated against every mode."""
+
+    def __init__(self, equation: Equation, sweep: Sweep) -> None:
+        space, fields = sweep.space, equation.fields
+        self._work = sweep.work
+        holds_mean = all(part.start == 0 for part in space.block)
+        self._fixed_means = [k for k, f in enumerate(fields) if f.conserves_mass and holds_mean]
+        self._trip = Pointwise(sweep, equation.names, Integrands(equation.forces), {})
+        self.terms = Terms(
+            force=sweep.work,
+            eigenvalues=space.eigenvalues(),
+            kappa=by_field([field.kappa for field in fields]),
+            mobilities=[
+                by_field([field.mobility * (not field.is_cahn_hilliard) for field in fields]),
+                by_field([field.mobility * field.is_cahn_hilliard for field in fields]),
+            ],
+        )
+
+    def __call__(self, time: float) -> None:
+        """Collective."""
+        self._trip(time)
+        for field in self._fixed_means:  # with no force, the constant mode never moves
+            self._work[field].flat[0] = 0
