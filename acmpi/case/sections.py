@@ -93,6 +93,7 @@ class Domain(Table):
         str | tuple[str, ...], BeforeValidator(per_axis(choice("legendre", "cosine")))
     ] = "legendre"
     quadrature: Annotated[float, BeforeValidator(number(1, 8))] = 2.0
+    precision: Annotated[str, BeforeValidator(choice("double", "single"))] = "double"
 
     @property
     def axes(self) -> tuple[AxisSpec, ...]:

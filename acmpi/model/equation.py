@@ -10,6 +10,8 @@ The paper's equation is one field with κ = ε, M = γ and f = F/ε.
 import itertools
 from functools import cached_property
 
+import numpy as np
+
 from acmpi.case.derivatives import differentiate
 from acmpi.case.expressions import Expression
 from acmpi.case.formulas import Unknown
@@ -23,6 +25,7 @@ class Equation:
         self.fields = case.formulas.fields
         self.names = [field.name for field in self.fields]
         self.bases = [bases_of(case.domain) for _ in self.fields]
+        self.dtype = np.float32 if case.domain.precision == "single" else np.float64  # of the sweep
         self.potential = potential = Potential(case)
         epsilon = case.model.epsilon
         self.density = potential.density / epsilon  # f

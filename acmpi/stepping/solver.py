@@ -46,7 +46,7 @@ class Solver:
         team = Team(threads, ranks.size, step_cost(bases, grid).flops)
         self.space = Space(equation.bases, ranks, grid, team)
         with ranks.agreed():
-            self.sweep = Sweep(self.space)
+            self.sweep = Sweep(self.space, dtype=equation.dtype)
             self.levels = Levels(self.space, 2, can_reject=bool(case.time.tolerance))
             self.forces = Forces(equation, self.sweep)
             self.stepper = Stepper(self.space, self.forces, self.levels)
