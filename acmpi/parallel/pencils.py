@@ -45,9 +45,6 @@ class ProcessGrid:
     def file_block(self, shape: Sequence[int]) -> tuple[slice, ...]:
         return (*(self.cut(k, n) for k, n in enumerate(shape[:-1])), slice(0, shape[-1]))
 
-    def transpose(self, factor: int, shape: tuple[int, int, int, int]) -> "Transpose":
-        return Transpose(self._groups[factor], shape)
-
     def standing_transpose(
         self, factor: int, shape: tuple[int, int, int, int], allocate: Callable[[int], np.ndarray]
     ) -> "StandingTranspose":
@@ -58,36 +55,15 @@ class ProcessGrid:
             self._groups.destroy()
 
 
-class Transpose:
-    """Within one group of p ranks: blocks (before, m, n/p, after) ⇄ (before, m/p, n, after)."""
-
-    def __init__(self, group: Any, shape: tuple[int, int, int, int]) -> None:
-        from mpi4py import MPI
-        from mpi4py_fft.pencil import Pencil
-
-        alone = MPI.COMM_SELF
-        source = Pencil([alone, alone, group, alone], shape, axis=1)
-        target = source.pencil(2)
-        self.source_shape: tuple[int, ...] = source.subshape
-        self.target_shape: tuple[int, ...] = target.subshape
-        self._transfer = source.transfer(target, np.float64)
-
-    def forward(self, source: np.ndarray, target: np.ndarray) -> None:
-        self._transfer.forward(source, target)
-
-    def backward(self, target: np.ndarray, source: np.ndarray) -> None:
-        self._transfer.backward(target, source)
-
-    def close(self) -> None:
-        self._transfer.destroy()
-
-
 class StandingTranspose:
-    """The same exchange between buffers of its own, for the one that is made at every step.
+    """Within one group of p ranks: (before, m, n/p · after) ⇄ (before, m/p, n · after).
 
-    Messages that are contiguous at both ends go up to three times as fast as `Transfer`'s strided
-    ones. So `source` is a view of memory in the order of sending, and what arrives is copied into
-    place. That place, `target`, is the same memory: only one of the two holds data at a time.
+    `shape` is the whole array's (before, m, n, after), and any rank's block may be empty. Fill
+    `source` and call `forward`, or fill `target` and call `backward`. The two are the same memory,
+    of the type that `allocate` returns, so only one of them holds data at a time.
+
+    Messages that are contiguous at both ends go up to three times as fast as strided ones. So
+    `source` is a view of memory in the order of sending, and what arrives is copied into place.
     """
 
     def __init__(
@@ -95,20 +71,20 @@ class StandingTranspose:
     ) -> None:
         before, m, n, after = shape
         self._group, size, rank = group, group.Get_size(), group.Get_rank()
-        heights, widths = (
-            extents([block(whole, size, k) for k in range(size)]) for whole in (m, n)
-        )
-        sent = [before * height * widths[rank] * after for height in heights]
-        received = [before * heights[rank] * width * after for width in widths]
+        heights = extents([block(m, size, k) for k in range(size)])
+        widths = [after * width for width in extents([block(n, size, k) for k in range(size)])]
+        sent = [before * height * widths[rank] for height in heights]
+        received = [before * heights[rank] * width for width in widths]
         shared, arrivals = allocate(max(sum(sent), sum(received))), allocate(sum(received))
         self._outgoing, self._incoming = [shared[: sum(sent)], sent], [arrivals, received]
-        self.source = shared[: sum(sent)].reshape(m, before, -1).swapaxes(0, 1)
-        self.target = shared[: sum(received)].reshape(before, heights[rank], -1)
-        self.bytes_sent = 8 * (sum(sent) + sum(received) - 2 * sent[rank])  # there and back
+        self.source = shared[: sum(sent)].reshape(m, before, widths[rank]).swapaxes(0, 1)
+        self.target = shared[: sum(received)].reshape(before, heights[rank], n * after)
+        there_and_back = sum(sent) + sum(received) - 2 * sent[rank]
+        self.bytes_sent = shared.itemsize * there_and_back
 
         self._copies = []  # blocks have at most two widths, and those of one width go together
         column = 0
-        for width, equals in itertools.groupby(width * after for width in widths):
+        for width, equals in itertools.groupby(widths):
             count = len(list(equals))
             placed = self.target[:, :, column : column + count * width]
             arrived = arrivals[before * heights[rank] * column :][: placed.size]

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from acmpi.parallel.pencils import ProcessGrid, extents
+from acmpi.parallel.pencils import ProcessGrid, StandingTranspose
 
 
 def along(matrix: np.ndarray, array: np.ndarray, axis: int) -> np.ndarray:
@@ -22,39 +23,43 @@ def to_file_layout(grid: ProcessGrid, state: np.ndarray, matrices: Sequence) -> 
     """From a block in the state layout to the result's block in the file layout, maybe empty."""
     array = state
     for axis, matrix in enumerate(matrices):
-        parts = grid.shape[axis] if axis < len(grid.shape) else 1
-        # Pencils cannot be empty, so an axis that is too short gets zeros until the end.
-        array = along(np.pad(matrix, [(0, max(0, parts - len(matrix))), (0, 0)]), array, axis)
-        if parts > 1:
-            lengths = (array.shape[axis], matrices[axis + 1].shape[1])
-            array = _transposed(grid, axis, array, lengths, forward=True)
-    sizes = extents(grid.file_block([len(matrix) for matrix in matrices]))
-    return array[tuple(map(slice, sizes))]
+        array = along(matrix, array, axis)
+        if axis < len(grid.shape) and grid.shape[axis] > 1:
+            m, n = len(matrix), matrices[axis + 1].shape[1]
+            part = grid.cut(axis, m)
+            shape = (*array.shape[:axis], part.stop - part.start, n, *array.shape[axis + 2 :])
+            transpose = _transpose(grid, axis, array, m, n)
+            transpose.source[...] = array.reshape(transpose.source.shape)
+            array = transpose.target.reshape(shape, copy=False)
+            transpose.forward()
+            del transpose
+    return array
 
 
 def to_state_layout(grid: ProcessGrid, block: np.ndarray, matrices: Sequence) -> np.ndarray:
     """From a block in the file layout, maybe empty, to the result's block in the state layout."""
-    array = block if block.size else np.zeros([max(1, length) for length in block.shape])
-    for axis in reversed(range(len(matrices))):
-        matrix = matrices[axis]
+    array = block
+    for axis, matrix in reversed(list(enumerate(matrices))):
         if axis < len(grid.shape) and grid.shape[axis] > 1:
-            matrix = np.pad(matrix, [(0, 0), (0, max(0, grid.shape[axis] - matrix.shape[1]))])
-            lengths = (matrix.shape[1], array.shape[axis + 1])
-            array = _transposed(grid, axis, array, lengths, forward=False)
+            m, n = matrix.shape[1], array.shape[axis + 1]
+            part = grid.cut(axis, n)
+            shape = (*array.shape[:axis], m, part.stop - part.start, *array.shape[axis + 2 :])
+            transpose = _transpose(grid, axis, array, m, n)
+            transpose.target[...] = array.reshape(transpose.target.shape)
+            array = transpose.source.reshape(shape, copy=False)
+            transpose.backward()
+            del transpose
         array = along(matrix, array, axis)
     return array
 
 
-def _transposed(
-    grid: ProcessGrid, axis: int, array: np.ndarray, lengths: tuple[int, int], forward: bool
-) -> np.ndarray:
-    before, after = array.shape[:axis], array.shape[axis + 2 :]
-    transpose = grid.transpose(axis, (math.prod(before), *lengths, math.prod(after)))
-    if forward:
-        result = np.empty(transpose.target_shape)
-        transpose.forward(array.reshape(transpose.source_shape), result)
-    else:
-        result = np.empty(transpose.source_shape)
-        transpose.backward(array.reshape(transpose.target_shape), result)
-    transpose.close()
-    return result.reshape(*before, *result.shape[1:3], *after)
+def _transpose(
+    grid: ProcessGrid, axis: int, array: np.ndarray, m: int, n: int
+) -> StandingTranspose:
+    """Between `axis` and the next one, whose whole lengths are m and n.
+
+    Its buffers take no memory until they are written. So only two copies of a block are ever held,
+    if the caller lets go of `array` before the exchange, and of the transpose after it.
+    """
+    shape = (math.prod(array.shape[:axis]), m, n, math.prod(array.shape[axis + 2 :]))
+    return grid.standing_transpose(axis, shape, partial(np.empty, dtype=array.dtype))
