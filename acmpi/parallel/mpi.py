@@ -1,6 +1,7 @@
 """Several ranks, through mpi4py."""
 
 import contextlib
+import pickle
 import sys
 import time
 import traceback
@@ -13,6 +14,7 @@ from mpi4py import MPI
 from mpi4py.run import set_abort_status
 
 from acmpi.errors import AcmpiError, InputError
+from acmpi.parallel.messages import pieces
 from acmpi.parallel.ranks import Ranks
 
 T = TypeVar("T")
@@ -47,15 +49,21 @@ class MpiRanks(Ranks):
                 "a distributed field ends with its simulation. Use acmpi.load instead."
             )
         result = np.array(array, order="C")
-        self.comm.Reduce(np.ascontiguousarray(array), result)
-        self.comm.Bcast(result)
+        for own, summed in zip(pieces(array.ravel()), pieces(result.reshape(-1)), strict=True):
+            self.comm.Reduce(own, summed)
+            self.comm.Bcast(summed)
         return result
 
     def gather_all(self, value: T) -> list[T]:
         return self.comm.allgather(value)
 
     def broadcast(self, value: T, root: int = 0) -> T:
-        return self.comm.bcast(value, root)
+        data = bytearray(pickle.dumps(value) if self.rank == root else b"")
+        length = self.comm.bcast(len(data), root)
+        data = data or bytearray(length)
+        for piece in pieces(np.frombuffer(data, np.uint8)):
+            self.comm.Bcast(piece, root)
+        return pickle.loads(data)
 
     def stream_to_root(self, items: Iterable[T]) -> Iterator[T]:
         if self.is_root:

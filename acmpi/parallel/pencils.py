@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from acmpi.parallel.messages import Parcels, exchange
 from acmpi.parallel.ranks import Ranks
 
 
@@ -76,7 +77,9 @@ class StandingTranspose:
         sent = [before * height * widths[rank] for height in heights]
         received = [before * heights[rank] * width for width in widths]
         shared, arrivals = allocate(max(sum(sent), sum(received))), allocate(sum(received))
-        self._outgoing, self._incoming = [shared[: sum(sent)], sent], [arrivals, received]
+        self._outgoing = Parcels(shared[: sum(sent)], sent)
+        self._incoming = Parcels(arrivals, received)
+        self._largest_bytes = shared.itemsize * before * max(m * widths[0], heights[0] * n * after)
         self.source = shared[: sum(sent)].reshape(m, before, widths[rank]).swapaxes(0, 1)
         self.target = shared[: sum(received)].reshape(before, heights[rank], n * after)
         there_and_back = sum(sent) + sum(received) - 2 * sent[rank]
@@ -93,11 +96,11 @@ class StandingTranspose:
             column += count * width
 
     def forward(self) -> None:
-        self._group.Alltoallv(self._outgoing, self._incoming)
+        exchange(self._group, self._outgoing, self._incoming, self._largest_bytes)
         for placed, arrived in self._copies:
             placed[...] = arrived
 
     def backward(self) -> None:
         for placed, arrived in self._copies:
             arrived[...] = placed
-        self._group.Alltoallv(self._incoming, self._outgoing)
+        exchange(self._group, self._incoming, self._outgoing, self._largest_bytes)

@@ -36,13 +36,14 @@ class Ranks:
         return array
 
     def gather_all(self, value: T) -> list[T]:
+        """Every rank's small value, on every rank."""
         return [value]
 
     def broadcast(self, value: T, root: int = 0) -> T:
         return value
 
     def stream_to_root(self, items: Iterable[T]) -> Iterator[T]:
-        """On the root, every rank's items, with one in transit at a time; elsewhere nothing."""
+        """On the root, every rank's items, one of under 2 GB at a time; elsewhere nothing."""
         yield from items
 
     def duplicate(self) -> "Ranks":

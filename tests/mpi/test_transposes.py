@@ -5,7 +5,9 @@ from functools import partial
 
 import numpy as np
 import pytest
+from support import check_reference
 
+from acmpi.parallel import messages
 from acmpi.parallel.pencils import ProcessGrid
 from acmpi.parallel.world import join
 from acmpi.spectral.transforms import to_file_layout, to_state_layout
@@ -53,3 +55,46 @@ def test_a_matrix_along_each_axis(points, grid):
     wanted_modes = np.einsum("ia,jb,kc,ijk->abc", *matrices, samples)[in_state]
     np.testing.assert_allclose(values, wanted_values, atol=1e-12, strict=True)
     np.testing.assert_allclose(modes, wanted_modes, atol=1e-12, strict=True)
+
+
+class Limited:
+    """A real communicator that overflows at the lowered limit, as MPI's own does at 2³¹."""
+
+    def __init__(self, comm):
+        self._comm = comm
+
+    def __getattr__(self, name):
+        def call(*arguments):
+            for each in arguments:
+                buffer = each[0] if isinstance(each, list) else each
+                assert getattr(buffer, "nbytes", 0) <= messages.MAX_CALL_BYTES, name
+            return getattr(self._comm, name)(*arguments)
+
+        return call
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_a_transpose_beyond_the_limit_of_a_call(dtype, grid, monkeypatch):
+    monkeypatch.setattr(grid, "_groups", [Limited(group) for group in grid._groups])
+    # Some of these limits lie between the sizes of two ranks' buffers.
+    for limit in range(8, 2200, 88):
+        monkeypatch.setattr(messages, "MAX_CALL_BYTES", limit)
+        for shape in [(2, 7, 11, 3), (3, 1, 5, 2)]:
+            check_transpose(grid, shape, dtype)
+    monkeypatch.undo()
+
+
+def test_sums_and_broadcasts_beyond_the_limit_of_a_call(world, monkeypatch):
+    monkeypatch.setattr(messages, "MAX_CALL_BYTES", 56)
+    array = np.arange(60.0).reshape(5, 12).T
+    with join() as ranks, monkeypatch.context() as patch:
+        patch.setattr(ranks, "comm", Limited(ranks.comm))
+        summed = ranks.add_arrays(array * world.rank)
+        sent = ranks.broadcast(array if world.rank == 1 else None, root=1)
+    np.testing.assert_array_equal(summed, array * sum(range(world.size)))
+    np.testing.assert_array_equal(sent, array)
+
+
+def test_a_reference_case_beyond_the_limit_of_a_call(pencils, monkeypatch):
+    monkeypatch.setattr(messages, "MAX_CALL_BYTES", 1000)
+    check_reference("core-cn-3d", grid=pencils)
