@@ -1,11 +1,10 @@
 """Write one HDF5 file from all ranks, atomically.
 
-The root lays the file out and reserves its space by itself. So a full disk shows up where
-every rank can be told of it, and not inside a collective call that some would never leave.
+The root lays the file out and reserves its space by itself, if the file system allows. So a
+full disk shows up where every rank can be told of it, and not inside a collective call.
 """
 
 import dataclasses
-import errno
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -21,6 +20,7 @@ from acmpi.parallel.ranks import Ranks
 from acmpi.storage.atomic import commit, partial_path, writing
 from acmpi.storage.blocks import Block, Region, split
 from acmpi.storage.header import Header, encode
+from acmpi.storage.reserving import reserve
 
 MAX_WRITE_BYTES = 32 << 20  # in one call; MPI-IO counts bytes in 32 bits, and a piece is copied
 _FILE_OPTIONS = {"libver": ("v108", "v108")}  # the oldest layout whose metadata has checksums
@@ -74,7 +74,8 @@ def _lay_out(
     attributes = {name: encode(value) for name, value in header.to_attributes().items()}
     leading = _METADATA_BYTES + attributes["case"].nbytes + sum(a.nbytes for a in small.values())
     with path.open("wb") as probe:  # HDF5 does not survive running out of space, so try it first
-        _reserve(probe.fileno(), leading)
+        if not reserve(probe.fileno(), leading):
+            probe.write(bytes(leading))
         probe.truncate(leading + sum(8 * int(np.prod(shape)) for shape in shapes.values()))
     with h5py.File(path, "w", locking=False, **_FILE_OPTIONS) as file:
         file.attrs.update(attributes)
@@ -85,16 +86,7 @@ def _lay_out(
             creation.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
             file.create_dataset(name, shape, "<f8", dcpl=creation)
     with path.open("r+b") as laid_out:
-        _reserve(laid_out.fileno(), path.stat().st_size)
-
-
-def _reserve(descriptor: int, size: int) -> None:
-    try:
-        if hasattr(os, "posix_fallocate"):
-            os.posix_fallocate(descriptor, 0, size)
-    except OSError as error:
-        if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL, errno.ENOSYS):
-            raise
+        reserve(laid_out.fileno(), path.stat().st_size)
 
 
 def _write_through_root(path: Path, ranks: Ranks, blocks: Mapping[str, Block]) -> None:
