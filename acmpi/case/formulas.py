@@ -1,19 +1,14 @@
 """A case's expressions, parsed, with its parameters and constants filled in."""
 
-import keyword
-import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 
-from acmpi.case.expressions import Expression, constant, variable
-from acmpi.case.grammar import parse
+from acmpi.case.expressions import Expression
 from acmpi.case.initial import Initial
+from acmpi.case.names import Names
 from acmpi.case.sections import AXIS_NAMES, Model
 from acmpi.case.tables import KeyProblem
 
 DOUBLE_WELL = "(phi^2 - 1)^2/4"
-MAX_PARAMETERS = 500
-_VARIABLES = (*AXIS_NAMES, "t", "phi")
 
 
 @dataclass(frozen=True)
@@ -40,20 +35,9 @@ class Formulas:
     energy: Expression  # the potential F
 
 
-def parse_formulas(
-    parameters: Mapping[str, float | str], model: Model, initial: Initial, dimension: int
-) -> Formulas:
-    names = {name: variable(name) for name in _VARIABLES} | {
-        "pi": constant(math.pi),
-        "epsilon": constant(model.epsilon),
-        "mobility": constant(model.mobility),
-    }
-
+def parse_formulas(names: Names, model: Model, initial: Initial, dimension: int) -> Formulas:
     def read(key: str, text: str, allowed: tuple[str, ...]) -> Expression:
-        try:
-            expression = parse(text, names)
-        except ValueError as error:
-            raise KeyProblem(key, str(error)) from None
+        expression = names.read(key, text)
         if extra := sorted(expression.variables - set(allowed)):
             raise KeyProblem(
                 key,
@@ -63,17 +47,6 @@ def parse_formulas(
 
     def read_field(key: str, text: str | None) -> Expression | None:
         return None if text is None else read(key, text, (*AXIS_NAMES[:dimension], "t"))
-
-    if len(parameters) > MAX_PARAMETERS:
-        raise KeyProblem("parameters", f"has more than {MAX_PARAMETERS} entries. Remove some.")
-    for name, value in parameters.items():
-        key = f"parameters.{name}"
-        is_reserved = name in names or (keyword.iskeyword(name) and name != "lambda")
-        if is_reserved or not name.isidentifier():
-            raise KeyProblem(
-                key, "this name is taken or is no name. Choose another, of letters, digits and _."
-            )
-        names[name] = read(key, str(value), _VARIABLES)
 
     potential = DOUBLE_WELL if model.potential == "double-well" else model.potential
     phi = Unknown(

@@ -2,6 +2,7 @@
 
 import ast
 import math
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from functools import partial, reduce
@@ -53,6 +54,11 @@ def parse(text: str, names: Mapping[str, Expression]) -> Expression:
     if len(text) > MAX_CHARACTERS:
         raise ValueError(f"is longer than {MAX_CHARACTERS} characters. Use initial.file for data.")
     source = " ".join(plain(text).replace("^", "**").split())
+    if re.search(r"(?i)\b(rand|randn|random|uniform|normal)\s*\(", source):
+        raise ValueError(
+            "asks for random numbers, which an expression cannot draw. Put the rest in "
+            "initial.expression and the amplitude in initial.noise, as in noise = 0.05."
+        )
     if "#" in source:
         raise ValueError("has a # inside its quotes. Put the comment after them.")
     try:

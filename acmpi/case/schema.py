@@ -2,8 +2,7 @@
 
 import copy
 import os
-import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -14,20 +13,20 @@ from acmpi.case import values
 from acmpi.case.examples import example_path
 from acmpi.case.formulas import Formulas, parse_formulas
 from acmpi.case.initial import Initial
+from acmpi.case.names import Names, entry
 from acmpi.case.sections import SECTIONS, Domain, Model, Output, Time
+from acmpi.case.settings import assign
 from acmpi.case.tables import KeyProblem, Table
 from acmpi.case.text import parse_toml, read_toml
-from acmpi.errors import InputError, suggest
+from acmpi.errors import InputError
 
 WRITTEN_MARK = "# Written by acmpi: this run's case, with every default filled in.\n"
 MAX_SNAPSHOTS = 10**6
 
 
 def _parameter(value: Any) -> float | str:
-    try:
-        return values.number()(value)
-    except ValueError:
-        return values.formula(value)
+    is_text = isinstance(value, str) and not values.is_numeral(value)
+    return values.formula(value) if is_text else values.number()(value)
 
 
 class Case(Table):
@@ -40,12 +39,14 @@ class Case(Table):
     time: Time
     output: Output = Output.model_construct()
     _default_directory: str = PrivateAttr("run")
+    _given: dict[str, Any] = PrivateAttr({})  # as typed: without defaults, and with expressions
+    _formulas: Formulas | None = PrivateAttr(None)
 
     @classmethod
     def from_file(
         cls, path: str | os.PathLike[str], settings: Mapping[str, Any] | None = None
     ) -> Self:
-        """Read a case file. `settings` replace its values, as in ``{"time.dt": 0.02}``."""
+        """Read a case file. `settings` replace its values, as in ``{"time.end": 2}``."""
         path = Path(path)
         tables, text = read_toml(path)
         case = cls._build(tables, settings or {}, f"{path}: ")
@@ -70,13 +71,17 @@ class Case(Table):
         return cls.from_dict(parse_toml(text, "the case"))
 
     def with_settings(self, settings: Mapping[str, Any]) -> Self:
-        """A copy with other values, as in ``{"time.dt": 0.02}``. None restores a default."""
-        case = self._build(self.model_dump(), settings, "")
+        """A copy with other values, as in ``{"time.end": 2}``. None restores a default."""
+        case = self._build(self._given, settings, "")
         case._default_directory = self._default_directory
         return case
 
     def to_toml(self) -> str:
         """The case with every default filled in."""
+        return tomli_w.dumps(_as_typed(self.model_dump(exclude_none=True), self._given))
+
+    def to_numeric_toml(self) -> str:
+        """The same with a number for each expression that stands for one, for other programs."""
         return tomli_w.dumps(self.model_dump(exclude_none=True))
 
     @property
@@ -86,11 +91,23 @@ class Case(Table):
 
     @property
     def formulas(self) -> Formulas:
-        return parse_formulas(self.parameters, self.model, self.initial, len(self.domain.bounds))
+        if self._formulas is None:
+            names, dimension = Names(self.model_dump()), len(self.domain.bounds)
+            names.check_parameters()
+            self._formulas = parse_formulas(names, self.model, self.initial, dimension)
+        return self._formulas
 
     @property
     def snapshot_shape(self) -> tuple[int, ...]:
         return self.domain.on_each_axis(self.output.snapshot_points or self.domain.modes)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Case) and self.model_dump() == other.model_dump()
+
+    def __getstate__(self) -> dict[Any, Any]:
+        """Without the formulas: equal expressions are one object only within a process."""
+        state = super().__getstate__()
+        return state | {"__pydantic_private__": state["__pydantic_private__"] | {"_formulas": None}}
 
     @model_validator(mode="before")
     @classmethod
@@ -98,6 +115,24 @@ class Case(Table):
         """So that a missing section is reported as its missing keys."""
         given = {cls.spelling(str(key)) for key in tables}
         return {**tables, **{name: {} for name in SECTIONS if name not in given}}
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _calculate_numbers(cls, tables: Any, validate: Callable[[Any], Self]) -> Self:
+        if not isinstance(tables, dict):
+            return validate(tables)
+        names = Names(tables)
+        names.check_parameters()
+        token = values.calculator.set(names.number)
+        try:
+            case = validate(tables)
+        finally:
+            values.calculator.reset(token)
+        case._given = {
+            key: table.model_dump(exclude_unset=True) if isinstance(table, Table) else table
+            for key, table in tables.items()
+        }
+        return case
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -112,14 +147,14 @@ class Case(Table):
             raise KeyProblem(
                 "output.snapshot_interval", f"makes over {MAX_SNAPSHOTS} snapshots. Raise it."
             )
-        parse_formulas(self.parameters, self.model, self.initial, len(self.domain.bounds))
+        self.formulas  # noqa: B018 (parsing them checks them)
         return self
 
     @classmethod
     def _build(cls, tables: Mapping[str, Any], settings: Mapping[str, Any], origin: str) -> Self:
         tables = copy.deepcopy(dict(tables))
         for key, value in settings.items():
-            _assign(tables, key, value, others=[tables, list(settings.values())])
+            assign(tables, key, value, others=[tables, list(settings.values())])
         try:
             return cls.model_validate(tables)
         except ValidationError as error:
@@ -134,25 +169,11 @@ def _describe(error: Mapping[str, Any]) -> str:
     return f"{'.'.join(key)}: {cause}"
 
 
-def _assign(tables: dict[str, Any], key: str, value: Any, others: object) -> None:
-    """Set a dotted key, whatever the letter case that the tables spell it in."""
-    *sections, name = (part.strip() for part in key.split("."))
-    table = tables
-    for section in sections:
-        table = table.setdefault(_as_spelled(section, table), {})
-        if not isinstance(table, dict):
-            raise InputError(f"{key}: {section} is no section. Set keys as in time.dt=0.02.")
-    name = _as_spelled(name, table)
-    is_new_parameter = [each.lower() for each in sections] == ["parameters"] and name not in table
-    if is_new_parameter and not re.search(rf"\b{re.escape(name)}\b(?!':)", repr(others)):
-        raise InputError(f"{key}: the case has no such parameter. {suggest(name, table)}")
-    if value is None:
-        table.pop(name, None)
-    else:
-        table[name] = value
-
-
-def _as_spelled(name: str, table: Mapping[str, Any]) -> str:
-    if name in table:
-        return name
-    return next((key for key in table if values.squeezed(key) == values.squeezed(name)), name)
+def _as_typed(value: Any, given: Any) -> Any:
+    """The validated tables, with each expression back in place of its number."""
+    if isinstance(value, dict):
+        return {key: _as_typed(item, entry(given, key)) for key, item in value.items()}
+    if isinstance(value, tuple) and values.is_list(given):
+        return [_as_typed(*pair) for pair in zip(value, given, strict=True)]
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return given if is_number and isinstance(given, str) and not values.is_numeral(given) else value

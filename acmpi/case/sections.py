@@ -137,9 +137,15 @@ class Domain(Table):
 
 
 def _stabiliser(value: Any) -> float | str:
-    if isinstance(value, str) and not re.search(r"\d", value):
-        return choice("auto", "unconditional")(value)
-    return number(0)(value)
+    words = ("auto", "unconditional")
+    if squeezed(str(value)) in words:
+        return choice(*words)(value)
+    try:
+        return number(0)(value)
+    except ValueError:
+        if str(value).isalpha():  # more likely a misspelt word than a misspelt parameter
+            return choice(*words)(value)
+        raise
 
 
 class Time(Table):

@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Callable
+from contextvars import ContextVar
 from numbers import Real
 from typing import Any
 
@@ -15,21 +16,38 @@ Reader = Callable[[Any], Any]
 LARGEST = 1e30  # of any physical value; wide enough for SI units, and its powers stay finite
 SMALLEST = 1e-30
 
+# While a case is validated: gives the value of an expression in that case's parameters.
+calculator: ContextVar[Callable[[str], float] | None] = ContextVar("calculator", default=None)
+
 
 def shown(value: Any) -> str:
     text = str(value).lower() if isinstance(value, bool) else repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def is_numeral(text: str) -> bool:
+    try:
+        float(plain(text))
+    except ValueError:
+        return False
+    return True
+
+
+def _calculated(text: str) -> float:
+    advice = "Write one such as 0.5 or 1e-3."
+    if calculate := calculator.get():
+        try:
+            return calculate(text)
+        except ValueError as error:
+            advice = f"As an expression: {error}"
+    raise ValueError(f"{shown(text)} is not a number. {how_to_mend(text) or advice}")
+
+
 def number(least: float = -LARGEST, most: float = LARGEST) -> Reader:
     def read(value: Any) -> float:
         given = value
         if isinstance(value, str):
-            try:
-                value = float(plain(value))
-            except ValueError:
-                advice = how_to_mend(value) or "Write one such as 0.5 or 1e-3."
-                raise ValueError(f"{shown(given)} is not a number. {advice}") from None
+            value = float(plain(value)) if is_numeral(value) else _calculated(value)
         if isinstance(value, bool) or not isinstance(value, Real):
             raise ValueError(f"{shown(given)} is not a number. Write one such as 0.5 or 1e-3.")
         real: Any = value

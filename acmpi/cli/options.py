@@ -50,7 +50,7 @@ settings_option = click.option(
     "settings",
     multiple=True,
     metavar="KEY=VALUE",
-    help="Change a key, as in time.dt=0.02.",
+    help="Change a key, as in time.end=2. With no value, unset it.",
 )
 grid_option = counts_option("--grid", "PxQ", "The process grid.  [default: the fastest]")
 directory_option = click.option("-o", "--output", type=PATH, metavar="DIR", help="Where to write.")
@@ -62,15 +62,15 @@ overwrite_option = click.option(
 def read_case(name: str, settings: tuple[str, ...]) -> "Case":
     from acmpi.case.examples import find_case
     from acmpi.case.schema import Case
-    from acmpi.case.text import parse_value
+    from acmpi.case.settings import read_setting
 
     values = {}
     for setting in settings:
         key, equals, text = setting.partition("=")
         if not equals:
-            raise InputError(f"--set: {setting!r} has no value. Write it as in time.dt=0.02.")
-        value = parse_value(text)
-        if key.strip().lower() in ("initial.file", "output.directory") and text.strip():
+            raise InputError(f"--set: {setting!r} has no value. Write it as in time.end=2.")
+        value = read_setting(key, text)
+        if key.strip().lower().endswith(("initial.file", "output.directory")) and text.strip():
             # Typed in a shell, so it starts from here, and is a name even if it is all digits.
             value = str(
                 Path(value if isinstance(value, str) else text.strip()).expanduser().absolute()

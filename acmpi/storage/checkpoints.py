@@ -21,7 +21,7 @@ from acmpi.storage.writer import write_file
 
 def describe(solver: Solver, kind: str = "checkpoint") -> Header:
     progress = dataclasses.replace(solver.progress)
-    return Header(kind, solver.case.to_toml(), progress, finished=solver.finished)
+    return Header(kind, solver.case.to_numeric_toml(), progress, finished=solver.finished)
 
 
 def axis_matrices(space: Space) -> dict[str, np.ndarray]:

@@ -1,0 +1,69 @@
+"""Changes to a case's tables by dotted keys, and their values as a command line spells them."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from acmpi.case import values
+from acmpi.case.text import parse_value
+from acmpi.errors import InputError, suggest
+
+_WORDS_FOR_UNSET = ("", "none", "null", "unset")
+_COUNTS = ("modes", "snapshotpoints")
+_WORDS = ("boundary", "basis")
+
+
+def read_setting(key: str, text: str) -> Any:
+    """None unsets the key. Only keys with a value an axis take lists without brackets."""
+    text, name = text.strip(), values.squeezed(key.rpartition(".")[2])
+    if text.lower() in _WORDS_FOR_UNSET:
+        return None
+    if name in _COUNTS and re.fullmatch(r"[1-9]\d*(\s*[xX×,]\s*[1-9]\d*)+", text):
+        return [int(count) for count in re.findall(r"\d+", text)]
+    if name in _WORDS and len(_items(text)) > 1:
+        text = f"[{text}]"
+    return _loose_value(text, depth_left=3)
+
+
+def _loose_value(text: str, depth_left: int) -> Any:
+    """TOML, or a list whose words and expressions lack their quotes."""
+    value = parse_value(text)
+    if value == text and text.startswith("[") and text.endswith("]") and depth_left:
+        return [_loose_value(item, depth_left - 1) for item in _items(text[1:-1])]
+    return value
+
+
+def _items(text: str) -> list[str]:
+    """The parts between the commas that no bracket encloses."""
+    items, depth = [""], 0
+    for character in text:
+        depth += (character in "([{") - (character in ")]}")
+        if character == "," and depth == 0:
+            items.append("")
+        else:
+            items[-1] += character
+    return [item.strip() for item in items]
+
+
+def assign(tables: dict[str, Any], key: str, value: Any, others: object) -> None:
+    """Set a dotted key, whatever the letter case that the tables spell it in."""
+    *sections, name = (part.strip() for part in key.split("."))
+    table = tables
+    for section in sections:
+        table = table.setdefault(_as_spelled(section, table), {})
+        if not isinstance(table, dict):
+            raise InputError(f"{key}: {section} is no section. Set keys as in time.end=2.")
+    name = _as_spelled(name, table)
+    is_new_parameter = [each.lower() for each in sections] == ["parameters"] and name not in table
+    if is_new_parameter and not re.search(rf"\b{re.escape(name)}\b(?!':)", repr(others)):
+        raise InputError(f"{key}: the case has no such parameter. {suggest(name, table)}")
+    if value is None:
+        table.pop(name, None)
+    else:
+        table[name] = value
+
+
+def _as_spelled(name: str, table: Mapping[str, Any]) -> str:
+    if name in table:
+        return name
+    return next((key for key in table if values.squeezed(key) == values.squeezed(name)), name)
