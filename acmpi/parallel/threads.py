@@ -1,10 +1,13 @@
 """The threads of one rank. They share out whole tiles, each with a single-threaded BLAS."""
 
 import os
+import threading
+import weakref
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from acmpi.errors import InputError
 from acmpi.parallel.launcher import detect_launch
@@ -31,6 +34,32 @@ def default_threads(ranks: int, flops: float) -> int:
     return max(1, min(usable_cores(), int(flops / _FLOPS_WORTH_A_THREAD)))
 
 
+class _SerialBlas:
+    """The BLAS's thread count is the process's, so it is put back when the last team ends."""
+
+    def __init__(self) -> None:
+        self._guard = threading.RLock()  # the collector may end a team inside `hold`
+        self._holders = 0
+        self._before: dict[str, tuple[Any, int]] = {}
+
+    def hold(self) -> None:
+        with self._guard:
+            self._holders += 1
+            for library in ThreadpoolController().select(user_api="blas").lib_controllers:
+                self._before.setdefault(library.filepath, (library, library.num_threads))
+                library.set_num_threads(1)
+
+    def let_go(self) -> None:
+        with self._guard:
+            self._holders -= 1
+            while self._before and not self._holders:
+                library, count = self._before.popitem()[1]
+                library.set_num_threads(count)
+
+
+_serial_blas = _SerialBlas()
+
+
 class Team:
     """`threads=None` takes the default, and leaves the BLAS alone if the user has set it."""
 
@@ -39,7 +68,10 @@ class Team:
             raise InputError(f"threads: {threads} will not do. Give 1 to {MAX_THREADS}.")
         self.size = threads or default_threads(ranks, flops)
         self._pool = ThreadPoolExecutor(max(1, self.size - 1))  # starts threads on demand
-        self._blas = threadpool_limits(None if threads is None and blas_setting() else 1, "blas")
+        self._free_blas: Job | None = None
+        if threads is not None or not blas_setting():
+            _serial_blas.hold()
+            self._free_blas = weakref.finalize(self, _serial_blas.let_go)
 
     def run(self, shares: Sequence[Sequence[Job]]) -> None:
         """Run each thread's jobs in order. The caller, which alone may use MPI, takes the first."""
@@ -55,7 +87,8 @@ class Team:
 
     def close(self) -> None:
         self._pool.shutdown()
-        self._blas.restore_original_limits()
+        if self._free_blas:
+            self._free_blas()
 
 
 def _run_all(jobs: Sequence[Job]) -> None:
