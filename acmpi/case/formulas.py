@@ -1,6 +1,6 @@
 """A case's expressions, parsed, with its parameters and constants filled in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from acmpi.case.expressions import Expression
 from acmpi.case.initial import Initial
@@ -20,7 +20,7 @@ class Unknown:
     key: str  # of the table that gives its source and exact solution
     kappa: float
     mobility: float
-    initial: Initial
+    initial: Initial = field(compare=False)  # its text may be spelled in many ways
     start: Expression | None  # initial.expression
     source: Expression | None  # None when manufactured, which needs the continued potential
     exact: Expression | None
