@@ -1,12 +1,15 @@
 """A case's expressions, parsed, with its parameters and constants filled in."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from acmpi.case.expressions import Expression
+from acmpi.case.expressions import Expression, constant
 from acmpi.case.initial import Initial
 from acmpi.case.names import Names
-from acmpi.case.sections import AXIS_NAMES, Model
+from acmpi.case.sections import AXIS_NAMES, Domain, Model
 from acmpi.case.tables import KeyProblem
+
+Wall = tuple[int, int]  # its axis, and its side: −1 or 1
 
 DOUBLE_WELL = "(phi^2 - 1)^2/4"
 
@@ -24,6 +27,7 @@ class Unknown:
     start: Expression | None  # initial.expression
     source: Expression | None  # None when manufactured, which needs the continued potential
     exact: Expression | None
+    wall_values: Mapping[Wall, Expression]
     is_manufactured: bool = False
     conserves_mass: bool = False  # by a multiplier
     is_cahn_hilliard: bool = False
@@ -35,7 +39,9 @@ class Formulas:
     energy: Expression  # the potential F
 
 
-def parse_formulas(names: Names, model: Model, initial: Initial, dimension: int) -> Formulas:
+def parse_formulas(names: Names, model: Model, initial: Initial, domain: Domain) -> Formulas:
+    dimension = len(domain.bounds)
+
     def read(key: str, text: str, allowed: tuple[str, ...]) -> Expression:
         expression = names.read(key, text)
         if extra := sorted(expression.variables - set(allowed)):
@@ -59,6 +65,11 @@ def parse_formulas(names: Names, model: Model, initial: Initial, dimension: int)
         start=read_field("initial.expression", initial.expression),
         source=read_field("model.source", None if model.source == "manufactured" else model.source),
         exact=read_field("model.exact", model.exact),
+        wall_values={
+            (k, side): constant(value)
+            for k, axis in enumerate(domain.axes)
+            for side, value in zip((-1, 1), axis.walls or (), strict=False)
+        },
         is_manufactured=model.source == "manufactured",
         conserves_mass=model.conserve_mass,
     )

@@ -92,9 +92,9 @@ class Case(Table):
     @property
     def formulas(self) -> Formulas:
         if self._formulas is None:
-            names, dimension = Names(self.model_dump()), len(self.domain.bounds)
+            names = Names(self.model_dump())
             names.check_parameters()
-            self._formulas = parse_formulas(names, self.model, self.initial, dimension)
+            self._formulas = parse_formulas(names, self.model, self.initial, self.domain)
         return self._formulas
 
     @property

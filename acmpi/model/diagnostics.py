@@ -8,12 +8,15 @@ import numpy as np
 
 from acmpi.case.expressions import variable
 from acmpi.model.equation import Equation
+from acmpi.model.forces import Forces, Terms
 from acmpi.spectral.axes import Axis
 from acmpi.spectral.passes import ModalFormula, ModalPass
+from acmpi.spectral.transforms import along
 from acmpi.sweep.pointwise import Integrands, Pointwise
 from acmpi.sweep.sweep import Sweep
 
 _TAIL = 0.8  # of the highest resolved wave number
+_LAST_DEGREES = 4  # the tail along an axis whose walls have values or energies
 
 
 @dataclass(frozen=True)
@@ -46,11 +49,11 @@ class Measures(NamedTuple):
 
 
 @ModalFormula
-def _modal_sums(now: Any, before: Any, eigenvalues: Any, integrals: Any, tails: Any) -> list[Any]:
+def _modal_sums(now: Any, before: Any, terms: Terms, integrals: Any, tails: Any) -> list[Any]:
     square, change = now * now, now - before
     return [
         now,
-        (eigenvalues[0] + eigenvalues[1]) * square,
+        terms.gradient_energy(now),
         change * change,
         square,
         np.maximum(*tails) * square,
@@ -59,17 +62,23 @@ def _modal_sums(now: Any, before: Any, eigenvalues: Any, integrals: Any, tails: 
 
 
 def _is_in_tail(axis: Axis) -> np.ndarray:
-    return axis.eigenvalues > (_TAIL * axis.basis.wavenumber) ** 2
+    is_high = axis.eigenvalues > (_TAIL * axis.basis.wavenumber) ** 2
+    return is_high & (not _has_slow_modes(axis))
+
+
+def _has_slow_modes(axis: Axis) -> bool:
+    """At such walls even a smooth field has much of every eigenmode, so they tell nothing."""
+    return bool(axis.basis.fixed_ends) or axis.basis.has_wall_nodes
 
 
 class Meter:
     """Measures with half a sweep. ∫f uses the step's own quadrature, as the energy law needs."""
 
-    def __init__(self, equation: Equation, sweep: Sweep) -> None:
+    def __init__(self, equation: Equation, sweep: Sweep, forces: Forces) -> None:
         self._equation, self._space, self._work = equation, sweep.space, sweep.work
-        self._kappas = np.array([field.kappa for field in equation.fields])
+        self._walls = forces.walls
         self._factors = [
-            self._space.eigenvalues(),
+            forces.terms,
             self._space.by_row_and_column(np.multiply, Axis.integrals),
             self._space.by_row_and_column(np.maximum, _is_in_tail),
         ]
@@ -89,11 +98,11 @@ class Meter:
         if addresses not in self._passes:
             inputs = [current, previous, *self._factors]
             self._passes[addresses] = _modal_sums.bind(space, inputs, [self._work], sums=5)
+        self._walls.move_to(time)
         gradient, change, norm, tail, integral = self._passes[addresses]().T
         (bulk, *errors), maxima = self._trip(time)
-        gradient = gradient + space.wall_gradient_squared
         return Measures(
-            energy=float(self._kappas @ gradient) / 2 + bulk,
+            energy=float(gradient.sum()) + bulk,
             change_squared=change,
             norm_squared=norm,
             tail_squared=tail,
@@ -103,8 +112,22 @@ class Meter:
             l2_error=math.sqrt(sum(errors)) if self._has_exact else None,
         )
 
-    def spectral_tail(self, measures: Measures) -> float:
-        """Of the worst field or family."""
-        groups = self._equation.groups
-        sums = [(measures.tail_squared[g].sum(), measures.norm_squared[g].sum()) for g in groups]
+    def spectral_tail(self, state: np.ndarray, measures: Measures) -> float:
+        """Of the worst field or family. Collective."""
+        tails = measures.tail_squared.copy()
+        for field, axes in enumerate(self._space.field_axes):
+            for k, axis in enumerate(axes):
+                if _has_slow_modes(axis):
+                    tails[field] += self._last_degrees(state[field], axis, k)
+        sums = [(tails[g].sum(), measures.norm_squared[g].sum()) for g in self._equation.groups]
         return max(math.sqrt(tail / norm) if norm else 0.0 for tail, norm in sums)
+
+    def _last_degrees(self, values: np.ndarray, axis: Axis, k: int) -> float:
+        """The squared norm of the highest Legendre polynomials along an axis: a few planes."""
+        space, count = self._space, max(1, min(_LAST_DEGREES, axis.basis.modes // 5))
+        rows = np.sqrt(axis.basis.squared_norms())[-count:, None] * axis.matrix[-count:]
+        shape, block = list(space.shape), list(space.block)
+        shape[k], block[k] = count, slice(None)
+        planes = np.zeros(shape)
+        planes[tuple(block)] = along(rows[:, space.block[k]], values, k)
+        return float(np.square(space.ranks.add_arrays(planes)).sum())

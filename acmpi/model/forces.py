@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from acmpi.model.equation import Equation
+from acmpi.model.wall_values import WallValues
 from acmpi.sweep.pointwise import Integrands, Pointwise
 from acmpi.sweep.sweep import Sweep
 
@@ -14,6 +15,8 @@ class Terms(NamedTuple):
 
     force: Any  # N, once `Forces` has been called
     eigenvalues: Any  # by row and by column
+    pull: Any  # of the walls' values
+    free: Any  # by row and by column: 0 for the modes that carry those values
     kappa: Any
     mobilities: Any  # of Allen-Cahn and of Cahn-Hilliard; one of the two is zero
 
@@ -21,11 +24,18 @@ class Terms(NamedTuple):
         return self.kappa * (self.eigenvalues[0] + self.eigenvalues[1])
 
     def mobility(self) -> Any:
-        return self.mobilities[0] + self.mobilities[1] * (self.eigenvalues[0] + self.eigenvalues[1])
+        eigenvalue = self.eigenvalues[0] + self.eigenvalues[1]
+        return self.if_free(self.mobilities[0] + self.mobilities[1] * eigenvalue)
+
+    def if_free(self, value: Any) -> Any:
+        return value * self.free[0] * self.free[1] if self.free else value
 
     def potential(self, field: Any) -> Any:
         """μ, less S/M for Allen-Cahn."""
-        return self.stiffness() * field + self.force
+        return self.stiffness() * field + self.kappa * self.pull + self.force
+
+    def gradient_energy(self, field: Any) -> Any:
+        return field * (self.stiffness() * field / 2 + self.kappa * self.pull)
 
     def rate(self, field: Any) -> Any:
         return -1 * self.mobility() * self.potential(field)
@@ -42,12 +52,16 @@ class Forces:
     def __init__(self, equation: Equation, sweep: Sweep) -> None:
         space, fields = sweep.space, equation.fields
         self._work = sweep.work
+        self.walls = WallValues(space, fields)
+        has_values = any(field.wall_values for field in fields)
         holds_mean = all(part.start == 0 for part in space.block)
         self._fixed_means = [k for k, f in enumerate(fields) if f.conserves_mass and holds_mean]
         self._trip = Pointwise(sweep, equation.names, Integrands(equation.forces), {})
         self.terms = Terms(
             force=sweep.work,
             eigenvalues=space.eigenvalues(),
+            pull=self.walls.pull,
+            free=space.by_row_and_column(np.multiply, lambda a: a.free) if has_values else None,
             kappa=by_field([field.kappa for field in fields]),
             mobilities=[
                 by_field([field.mobility * (not field.is_cahn_hilliard) for field in fields]),

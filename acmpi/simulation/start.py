@@ -31,7 +31,6 @@ def start(solver: Solver) -> None:
         else:
             space, phases = solver.space, solver.potential.phases()
             add_samples(state, space.axes, space.grid, solver.ranks, initial, phases)
-    solver.space.add_walls(state, subtract_projection=True)
     solver.begin(Progress())
 
 

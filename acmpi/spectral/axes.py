@@ -1,7 +1,7 @@
 """An axis in its eigenmodes, which are orthonormal and make the stiffness matrix diagonal.
 
-A Dirichlet axis has two more functions, 1 and s, that carry the straight line through its
-wall values. They and the padding are not *free*: nothing is ever projected onto them.
+For each wall with a given value, one mode is *fixed*: it carries that value, and is orthogonal to
+the *free* modes, which vanish there. Only these modes couple the others. The rest is padding.
 """
 
 from dataclasses import dataclass
@@ -30,28 +30,34 @@ class Axis:
         """Coefficients (slots, n) of n functions, from their products with the standard basis."""
         return self.free[:, None] * (self.matrix.T @ moments)
 
-    def line(self, left: float, right: float) -> np.ndarray:
-        """The coefficients of a straight line; it must be level unless the axis is Dirichlet."""
-        coefficients = np.zeros(self.basis.slots)
-        coefficients[0] = (left + right) / 2 / self.matrix[0, 0]
-        if left != right:
-            coefficients[self.basis.parity_modes] = (right - left) / 2
-        return coefficients
+    @property
+    def fixed_slots(self) -> list[int]:
+        return [0, self.basis.parity_modes][: len(self.basis.fixed_ends)]
 
-    def projected_line(self, left: float, right: float) -> np.ndarray:
-        moments = np.zeros((self.basis.modes, 1))
-        moments[:2, 0] = self.basis.squared_norms()[:2] * [(left + right) / 2, (right - left) / 2]
-        return self.projection(moments)[:, 0]
+    def coupling(self) -> np.ndarray:
+        """The fixed modes' columns of the stiffness matrix, with their own entries halved.
+
+        They follow from 1 and s, whose slopes are orthogonal to those of all free modes.
+        """
+        columns = np.zeros((self.basis.slots, len(self.fixed_slots)))
+        for degree, slot in enumerate(self.fixed_slots):
+            line = self.basis.squared_norms()[degree] * self.matrix[degree]
+            slope_squared = degree * 2 / self.basis.half_length
+            columns[:, degree] = -self.eigenvalues * line / line[slot]
+            columns[slot, degree] = (
+                (slope_squared + self.eigenvalues @ line**2) / line[slot] ** 2 / 2
+            )
+        return columns
 
     def conversion(self, basis: Basis, matrix: np.ndarray) -> np.ndarray:
-        """The L² projection (slots, their slots) of the free modes of an axis of this family."""
+        """The L² projection (slots, their slots) onto all modes, from an axis of this basis."""
         shared = min(basis.modes, self.basis.modes)
-        moments = np.zeros((self.basis.modes, basis.slots))
-        moments[:shared] = (basis.squared_norms()[:, None] * matrix * free_slots(basis))[:shared]
-        return self.projection(moments)
+        return self.matrix[:shared].T @ (basis.squared_norms()[:, None] * matrix)[:shared]
 
 
 def free_slots(basis: Basis) -> np.ndarray:
+    if not basis.has_parity:
+        return np.isin(np.arange(basis.slots), range(1, basis.modes))
     odd = int(basis.is_odd().sum())
     index = np.arange(basis.parity_modes)
     first = 1 if basis.family == "dirichlet" else 0
@@ -59,6 +65,8 @@ def free_slots(basis: Basis) -> np.ndarray:
 
 
 def build_axis(basis: Basis) -> Axis:
+    if not basis.has_parity:
+        return _axis_fixed_at_one_end(basis)
     matrix = np.zeros((basis.modes, basis.slots))
     eigenvalues = np.zeros(basis.slots)
     norms = np.sqrt(basis.squared_norms())
@@ -69,8 +77,6 @@ def build_axis(basis: Basis) -> Axis:
             with threadpool_limits(1, "blas"):  # the same rounding whatever the threads
                 vectors, eigenvalues[slots] = _polynomial_modes(functions, basis)
             matrix[np.ix_(functions, slots)] = vectors / norms[functions, None]
-            if basis.family == "dirichlet":
-                matrix[parity, slots[0]] = 1
         else:
             waves = functions / 2 if basis.family == "cosine" else (functions + 1) // 2
             # Signs that make every mode +cos or +sin of its wave number times s.
@@ -91,13 +97,34 @@ def _polynomial_modes(degrees: np.ndarray, basis: Basis) -> tuple[np.ndarray, np
     norms = np.sqrt(2 / (2 * degrees + 1))
     differences = np.diag(norms) - np.diag(norms[:-1], 1)
     dirichlet = basis.family == "dirichlet"
-    # The first function is apart if it is the constant, or part of the Dirichlet line.
+    # The first function is apart if it is the constant, or fixed.
     first = 1 if dirichlet or degrees[0] == 0 else 0
     top = 0 if dirichlet else first
     vectors, eigenvalues = np.zeros((count, count)), np.zeros(count)
-    vectors[0, 0] = 1
+    vectors[:, 0] = _fixed_mode(1 / norms) if dirichlet else np.arange(count) == 0
     if count > first:
         scaled = differences[top:, first:] / np.sqrt(2 * (2 * degrees[first:] - 1))
         vectors[top:, first:], singular, _ = np.linalg.svd(scaled, full_matrices=False)
         eigenvalues[first:] = singular**-2.0
     return vectors, eigenvalues
+
+
+def _fixed_mode(values_at_the_wall: np.ndarray) -> np.ndarray:
+    """In orthonormal functions, their values at a point are orthogonal to all that is 0 there."""
+    return values_at_the_wall / np.linalg.norm(values_at_the_wall)
+
+
+def _axis_fixed_at_one_end(basis: Basis) -> Axis:
+    """As in `_polynomial_modes`, with both parities and the line that vanishes at that end."""
+    (end,), degrees = basis.fixed_ends, np.arange(basis.modes)
+    norms = np.sqrt(2 / (2 * degrees + 1))
+    differences = np.diag(norms) - np.diag(norms[:-2], 2)
+    differences[0, 1] = -end * norms[0]
+    scaled = differences[:, 1:] / np.sqrt(2 * (2 * degrees[1:] - 1))
+    with threadpool_limits(1, "blas"):
+        vectors, singular, _ = np.linalg.svd(scaled, full_matrices=False)
+    matrix, eigenvalues = np.zeros((basis.modes, basis.slots)), np.zeros(basis.slots)
+    matrix[:, 0] = _fixed_mode(end**degrees / norms)
+    matrix[:, 1 : basis.modes], eigenvalues[1 : basis.modes] = vectors, singular**-2.0
+    matrix /= np.sqrt(basis.squared_norms())[:, None]
+    return Axis(basis, matrix, eigenvalues / basis.half_length**2, free_slots(basis))

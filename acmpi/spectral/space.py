@@ -64,28 +64,6 @@ class Space:
     def eigenvalues(self) -> list[np.ndarray]:
         return self.by_row_and_column(np.add, lambda axis: axis.eigenvalues)
 
-    @property
-    def wall_gradient_squared(self) -> float:
-        """‖∇ℓ‖² of the line ℓ through the Dirichlet values; ∇ℓ is orthogonal to every mode's."""
-        slopes = ((b.walls[1] - b.walls[0]) / (b.upper - b.lower) for b in self.bases if b.walls)
-        return self.volume * sum(slope**2 for slope in slopes)
-
-    def add_walls(self, state: np.ndarray, subtract_projection: bool) -> None:
-        """Add the line through the Dirichlet values to a state array of free modes.
-
-        A projection of the whole field holds the line's own projection, which is then taken off.
-        """
-        walled = [k for k, basis in enumerate(self.bases) if basis.walls]
-        if not walled:
-            return
-        ends = [(1.0, 1.0)] * len(self.axes)
-        ends[walled[0]] = self.bases[walled[0]].walls or (0, 0)
-        terms = [(1, Axis.line), *([(-1, Axis.projected_line)] if subtract_projection else [])]
-        for sign, term in terms:
-            parts = zip(self.axes, ends, self.block, strict=True)
-            vectors = [term(axis, *pair)[part] for axis, pair, part in parts]
-            state += sign * reduce(np.multiply.outer, vectors)
-
     def share_out(self, pieces: Sequence[Sequence[T]]) -> list[list[T]]:
         """Deal consecutive pieces of work to the threads."""
         threads = min(self.team.size, len(pieces))

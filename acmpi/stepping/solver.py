@@ -50,7 +50,7 @@ class Solver:
             self.levels = Levels(self.space, 2, can_reject=bool(case.time.tolerance))
             self.forces = Forces(equation, self.sweep)
             self.stepper = Stepper(self.space, self.forces, self.levels)
-            self._meter = Meter(equation, self.sweep)
+            self._meter = Meter(equation, self.sweep, self.forces)
         self.rejections = 0
         self.begin(Progress(), case)
 
@@ -70,6 +70,7 @@ class Solver:
         )
         self._measures: Measures | None = None
         if progress.last_dt == 0:
+            self.forces.walls.impose(self.levels[0], progress.time)
             self.levels[1][...] = self.levels[0]
         self._is_steady = self._has_settled()
 
@@ -111,7 +112,7 @@ class Solver:
             mean=float(measures.mean[0]),
             min=float(measures.min[0]),
             max=float(measures.max[0]),
-            spectral_tail=self._meter.spectral_tail(measures),
+            spectral_tail=self._meter.spectral_tail(self.levels[0], measures),
             l2_error=measures.l2_error,
         )
 

@@ -41,7 +41,7 @@ def _update(current: Any, previous: Any, terms: Terms, rule: Rule) -> list[Any]:
     damped = np.maximum(damped, mobility * rule.least_damping)
     inertia = (rule.a1_over_tau + mobility * rule.b * rule.omega) * old_change
     drive = inertia + terms.rate(current)
-    change = drive / (damped + mobility * rule.theta * terms.stiffness())
+    change = terms.if_free(drive) / (damped + mobility * rule.theta * terms.stiffness())
     new = flushed(current + change)
     norms = Norms(new, change, change - rule.omega * old_change, current, old_change)
     return [new, *(value * value for value in norms)]
@@ -58,18 +58,19 @@ class Stepper:
 
     def attempt(self, rules: Sequence[Rule], time: float, dt: float) -> list[Norms]:
         """Put the next level into `levels.trial`."""
-        return self._apply(rules, time + rules[0].theta * dt, age=0)
+        return self._apply(rules, time, dt, age=0)
 
     def attempt_substeps(
         self, substeps: Sequence[Sequence[Rule]], time: float, dt: float
     ) -> list[Norms]:
         """The same from the newest level alone. The norms are the last substep's."""
         self._levels.trial[...] = self._levels[0]
-        for done, rules in enumerate(substeps, start=1):
-            norms = self._apply(rules, time + dt * done / len(substeps), age=-1)
+        length = dt / len(substeps)
+        for done, rules in enumerate(substeps):
+            norms = self._apply(rules, time + done * length, length, age=-1)
         return norms
 
-    def _apply(self, rules: Sequence[Rule], time: float, age: int) -> list[Norms]:
+    def _apply(self, rules: Sequence[Rule], time: float, dt: float, age: int) -> list[Norms]:
         """A step from the level of that age and the one before it."""
         if rules is not self._rules:
             self._rules, self._coefficients[:, :, 0, 0] = rules, np.transpose(rules)
@@ -77,9 +78,14 @@ class Stepper:
         if roles not in self._passes:
             self._passes[roles] = self._bind(self._levels[age], self._levels[age + 1])
         extrapolate, update = self._passes[roles]
+        walls, theta = self._forces.walls, rules[0].theta
         extrapolate()
-        self._forces(time)
-        return [Norms(*sums) for sums in update().tolist()]
+        self._forces(time + theta * dt)
+        walls.move_to(*[time + dt] if theta == 1 else [time, time + dt])
+        norms = [Norms(*sums) for sums in update().tolist()]
+        if walls.vary_in_time:
+            walls.impose(self._levels.trial, time + dt)
+        return norms
 
     def _bind(self, current: np.ndarray, previous: np.ndarray) -> tuple[ModalPass, ModalPass]:
         space, terms, rule = self._space, self._forces.terms, Rule(*self._coefficients)

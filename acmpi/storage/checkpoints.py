@@ -8,7 +8,6 @@ import numpy as np
 
 from acmpi.errors import InputError
 from acmpi.parallel.pencils import extents
-from acmpi.spectral.axes import free_slots
 from acmpi.spectral.bases import bases_of
 from acmpi.spectral.space import Space
 from acmpi.spectral.transforms import to_state_layout
@@ -44,7 +43,11 @@ def read_levels(stored: StoredFile, solver: Solver) -> float:
             "or name the snapshot as initial.file."
         )
     read_level(stored, PREVIOUS, solver.space, solver.levels[1][0])
-    return read_level(stored, CURRENT, solver.space, solver.levels[0][0])
+    lost = read_level(stored, CURRENT, solver.space, solver.levels[0][0])
+    progress = stored.header.progress
+    solver.forces.walls.impose(solver.levels[0], progress.time)
+    solver.forces.walls.impose(solver.levels[1], progress.time - progress.last_dt)
+    return lost
 
 
 def read_level(stored: StoredFile, name: str, space: Space, state: np.ndarray) -> float:
@@ -61,10 +64,7 @@ def read_level(stored: StoredFile, name: str, space: Space, state: np.ndarray) -
     region = space.grid.file_block([basis.slots for basis in bases])
     old = np.empty(extents(region))
     stored.read_block(name, region, old, ranks)
-    for k, (basis, part) in enumerate(zip(bases, region, strict=True)):
-        np.moveaxis(old, k, 0)[~free_slots(basis)[part]] = 0
     conversions = [a.conversion(b, m) for a, b, m in zip(space.axes, bases, matrices, strict=True)]
     state[...] = to_state_layout(space.grid, old, conversions)
     before, after = ranks.total([float(np.vdot(array, array)) for array in (old, state)])
-    space.add_walls(state, subtract_projection=False)
     return math.sqrt(max(0.0, 1 - after / before)) if before else 0.0

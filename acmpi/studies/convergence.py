@@ -198,7 +198,7 @@ def _errors(solver: Solver, paths: Sequence[Path | None], truth: Path) -> list:
         _read(solver, truth, wanted)
     else:
         wanted[...] = project_exact(solver.sweep, solver.equation.fields, solver.case.time.end)[0]
-        space.add_walls(wanted, subtract_projection=True)
+        solver.forces.walls.impose(solver.levels[0], solver.case.time.end)
     (rows,), (columns,) = space.eigenvalues()
 
     def norms(path: Path) -> list[float]:
