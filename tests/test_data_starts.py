@@ -7,7 +7,7 @@ from PIL import Image
 from support import make_case, run_steps, solve, values_of
 
 import acmpi
-from acmpi.inputs import projection
+from acmpi.inputs import slabs
 
 
 def from_file(path, dimension=2, **settings):
@@ -78,7 +78,7 @@ def test_samples_are_interpolated_a_slab_at_a_time(kind, tmp_path, monkeypatch):
     def cubic(x, y, z):
         return x**3 - x * y**2 + z**3 * y / 10
 
-    monkeypatch.setattr(projection, "_SMALLEST_SLAB", 1)
+    monkeypatch.setattr(slabs, "SMALLEST_SLAB", 1)
     bounds = make_case(3).domain.bounds
     array = cubic(
         *np.ix_(*(np.linspace(*pair, n) for pair, n in zip(bounds, (21, 16, 13), strict=True)))

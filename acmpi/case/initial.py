@@ -14,6 +14,10 @@ from acmpi.case.tables import (
 )
 from acmpi.case.values import choice, number, optional, whole
 
+FILE_KEYS = ("dataset", "samples", "levels", "phases", "channel", "frame", "threshold")
+
+_Ordinal = Annotated[int | None, BeforeValidator(optional(whole(1, 10**9)))]
+
 
 class Initial(Table):
     heading: ClassVar = "initial"
@@ -26,6 +30,9 @@ class Initial(Table):
     samples: Annotated[str | None, BeforeValidator(optional(choice("walls", "cells")))] = None
     levels: OptionalPair = None
     phases: OptionalPair = None
+    channel: _Ordinal = None
+    frame: _Ordinal = None
+    threshold: Annotated[float | None, BeforeValidator(optional(number()))] = None
     _key: str = PrivateAttr("initial")
 
     @property
@@ -51,9 +58,13 @@ class Initial(Table):
             raise KeyProblem(
                 "noise", 'is added to an expression or a file. Add, say, expression = "0".'
             )
-        for key in ("dataset", "samples", "levels", "phases"):
+        for key in FILE_KEYS:
             if getattr(self, key) is not None and self.file is None:
                 raise KeyProblem(key, "describes initial.file. Give a file, or remove this key.")
         if self.levels and self.levels[0] == self.levels[1]:
             raise KeyProblem("levels", "are equal. Give the file's value for each of two phases.")
+        if self.levels and self.threshold is not None:
+            raise KeyProblem(
+                "threshold", "cannot go with levels. Keep one; phases can swap the two sides."
+            )
         return self

@@ -2,45 +2,51 @@
 
 import hashlib
 import math
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 
 import numpy as np
 
 from acmpi.case.initial import Initial
-from acmpi.case.values import LARGEST
+from acmpi.inputs import slabs
+from acmpi.inputs.formats import open_samples
 from acmpi.inputs.interpolation import sample_projection
-from acmpi.inputs.samples import Samples, open_samples, reading, refusal
+from acmpi.inputs.levels import value_map
+from acmpi.inputs.samples import Samples, Source
 from acmpi.parallel.pencils import ProcessGrid, extents
 from acmpi.parallel.ranks import Ranks
 from acmpi.spectral.axes import Axis
 from acmpi.spectral.transforms import to_state_layout
 
-_SMALLEST_SLAB = 1 << 21  # samples that a rank reads at a time
-
 
 def input_digest(initial: Initial) -> str:
     """Tells whether initial.file is the same file when a run resumes; empty if it is no file."""
-    if initial.file is None or not Path(initial.file).is_file():
+    source = Source.of(initial)
+    if initial.file is None or not source.path.is_file():
         return ""
-    with reading(Path(initial.file)), Path(initial.file).open("rb") as file:
+    with source.reading(), source.path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def open_checked_samples(initial: Initial, dimension: int) -> Samples:
-    path = Path(initial.file or "")
-    samples = open_samples(path, initial.dataset)
-    if len(samples.shape) != dimension or min(samples.shape) < 2:
-        raise refusal(
-            path,
-            f"has the shape {samples.shape}, but the case is {dimension}D. "
-            f"Give {dimension} dimension(s), with at least 2 samples along each.",
-        )
-    if initial.phases and not (initial.levels or samples.is_integer):
-        raise refusal(
-            path, "holds values of phi. To map them to initial.phases, add initial.levels."
-        )
+    samples = open_samples(initial)
+    check_samples(samples, initial, dimension)
     return samples
+
+
+def check_samples(samples: Samples, initial: Initial, dimension: int) -> None:
+    source, key = Source.of(initial), initial.key
+    if len(samples.shape) != dimension or min(samples.shape) < 2:
+        remedy = f"Give {dimension} dimension(s), with at least 2 samples along each."
+        if samples.is_image and len(samples.shape) > dimension == 2:
+            remedy = f"Choose one page with {key}.frame."
+        raise source.refusal(
+            f"has the shape {samples.shape}, but the case is {dimension}D. {remedy}"
+        )
+    is_mapped = initial.levels or initial.threshold is not None or samples.full_scale
+    if initial.phases and not (is_mapped or samples.is_integer):
+        raise source.refusal(
+            f"holds the field's own values. To map them to {key}.phases, add {key}.levels."
+        )
 
 
 def add_samples(
@@ -51,50 +57,34 @@ def add_samples(
     initial: Initial,
     phases: tuple[float, float],
 ) -> None:
-    """Collective. Add the data's projection to one field's block, in the state layout."""
-    path = Path(initial.file or "")
+    """Collective. Add the file's projection to one field's block, in the state layout."""
     with ranks.agreed():
         samples = open_checked_samples(initial, len(axes))
-    layout = initial.samples or ("cells" if samples.is_image or samples.is_integer else "walls")
+    project_samples(state, axes, grid, ranks, initial, phases, samples)
+
+
+def project_samples(
+    state: np.ndarray,
+    axes: Sequence[Axis],
+    grid: ProcessGrid,
+    ranks: Ranks,
+    initial: Initial,
+    phases: tuple[float, float],
+    samples: Samples,
+) -> None:
+    """Collective. The same for samples that are open already, or in memory, and checked."""
+    source = Source.of(initial)
+    are_cells = samples.is_image or samples.is_integer or initial.threshold is not None
+    layout = initial.samples or ("cells" if are_cells else "walls")
     matrices = [sample_projection(a, n, layout) for a, n in zip(axes, samples.shape, strict=True)]
-    levels = initial.levels or samples.levels
-    if samples.is_integer and not initial.levels:
-        extremes = [
-            (v.min(), v.max()) for _, v in _slabs(axes, grid, ranks, path, samples) if v.size
-        ]
-        found = [value for each in ranks.gather_all(extremes) for pair in each for value in pair]
-        least, most = float(min(found)), float(max(found))
-        if levels is None and least == most:
-            raise refusal(path, f"holds only {least:g}. Give each phase's value in initial.levels.")
-        if levels and 0 < most - least < 0.1 * levels[1]:
-            ranks.warn(
-                f"initial.file: {path} spans only {least:g} to {most:g} of 0 to {levels[1]:g}. "
-                f"If those are the two phases, set initial.levels = [{least:g}, {most:g}]."
-            )
-        levels = levels or (least, most)
-    first, second = initial.phases or phases
-    for slab, values in _slabs(axes, grid, ranks, path, samples):
-        if levels:
-            values = first + (values - levels[0]) * ((second - first) / (levels[1] - levels[0]))
-        parts = [matrix[:, part] for matrix, part in zip(matrices, slab, strict=True)]
-        state += to_state_layout(grid, values, parts)
-
-
-def _slabs(
-    axes: Sequence[Axis], grid: ProcessGrid, ranks: Ranks, path: Path, samples: Samples
-) -> Iterator[tuple[list[slice], np.ndarray]]:
-    """Each slab of the samples, and this rank's block of it in the file layout."""
-    axis, shape = samples.slowest_axis, samples.shape
-    budget = max(_SMALLEST_SLAB * ranks.size, math.prod(a.basis.slots for a in axes) // 2)
-    thickness = max(1, budget * shape[axis] // math.prod(shape))
-    for first in range(0, shape[axis], thickness):
-        slab = [slice(0, length) for length in shape]
-        slab[axis] = slice(first, min(shape[axis], first + thickness))
-        region = list(grid.file_block(extents(slab)))
+    to_field = value_map(source, samples, phases, lambda: slabs.value_range(source, samples, ranks))
+    size = max(slabs.SMALLEST_SLAB * ranks.size, math.prod(a.basis.slots for a in axes) // 2)
+    axis = samples.slowest_axis
+    for slab in slabs.slabs_of(samples, size):
+        region = list(grid.file_block(extents(slab)))  # this rank's block, in the file layout
+        first = slab[axis].start
         region[axis] = slice(first + region[axis].start, first + region[axis].stop)
-        with ranks.agreed(), reading(path):
-            is_empty = 0 in extents(region)
-            values = np.empty(extents(region)) if is_empty else samples.read(tuple(region))
-            if not (np.abs(values) <= LARGEST).all():
-                raise refusal(path, "holds NaN, infinite or huge values. Replace them by numbers.")
-        yield slab, values
+        with ranks.agreed():
+            values = np.ascontiguousarray(slabs.read_finite(source, samples, tuple(region)))
+        parts = [matrix[:, part] for matrix, part in zip(matrices, slab, strict=True)]
+        state += to_state_layout(grid, to_field(values), parts)

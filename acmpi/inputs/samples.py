@@ -1,146 +1,107 @@
-"""Uniform samples of a field in users' files: NumPy and HDF5 arrays, images and image stacks."""
+"""Uniform samples of a field, whatever their format, and the refusal of a file."""
 
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Self
 
-import h5py
 import numpy as np
 
+from acmpi.case.initial import Initial
 from acmpi.errors import InputError, suggest
-from acmpi.inputs.hdf5 import open_hdf5
 
 Region = tuple[slice, ...]
-
-IMAGE_SUFFIXES = (".png", ".tif", ".tiff")
 
 
 @dataclass(frozen=True)
 class Samples:
     shape: tuple[int, ...]  # x first
-    read: Callable[[Region], np.ndarray]
+    read: Callable[[Region], np.ndarray]  # indexed likewise; the values as they are stored
     slowest_axis: int  # slabs across it are the cheapest to read
     is_integer: bool
+    kind: str  # in words, as in "float64 array"
     is_image: bool = False
-    levels: tuple[float, float] | None = None  # an image's black and white
+    full_scale: float | None = None  # an image's greatest possible value
+    white_is_zero: bool = False
+    notes: tuple[str, ...] = ()  # on what was left out or looks amiss
+
+    @classmethod
+    def of_array(cls, array: np.ndarray, key: str = "initial") -> Self:
+        """Of an array in memory, indexed [x, y, z]. It is not copied."""
+        if array.dtype.kind not in "biuf":
+            raise InputError(f"{key}: holds {array.dtype} values. Give real numbers.")
+        slowest = array.ndim - 1 if np.isfortran(array) else 0
+        is_integer = array.dtype.kind != "f"
+        return cls(array.shape, array.__getitem__, slowest, is_integer, f"{array.dtype.name} array")
 
 
-def refusal(path: Path, problem: str) -> InputError:
-    return InputError(f"initial.file: {path}: {problem}")
+def refusal(path: Path, problem: str, key: str = "initial") -> InputError:
+    return InputError(f"{key}.file: {path}: {problem}")
 
 
-@contextmanager
-def reading(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # decoders raise all kinds on a damaged file
-        cause = getattr(error, "strerror", None) or error
-        raise refusal(path, f"cannot be read ({cause}). Check the path and the file.") from None
+@dataclass(frozen=True)
+class Source:
+    """A file, and the table that asks for it."""
 
+    path: Path
+    initial: Initial
 
-def images_in(folder: Path) -> list[Path]:
-    """In the order that people number them: 2 before 10."""
+    @classmethod
+    def of(cls, initial: Initial) -> Self:
+        return cls(Path(initial.file or ""), initial)
 
-    def numbered(path: Path) -> list:
-        return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", path.name)]
+    @property
+    def key(self) -> str:
+        return self.initial.key
 
-    images = (path for path in folder.iterdir() if path.suffix.lower() in IMAGE_SUFFIXES)
-    return sorted((path for path in images if not path.name.startswith(".")), key=numbered)
+    @property
+    def name(self) -> str:
+        """What messages begin with. Samples from memory have no file."""
+        return f"{self.key}.file: {self.path}" if self.initial.file else self.key
 
+    def refusal(self, problem: str) -> InputError:
+        return InputError(f"{self.name}: {problem}")
 
-def open_samples(path: Path, dataset: str | None) -> Samples:
-    with reading(path):
-        if not path.is_dir():
-            with path.open("rb") as file:
-                magic = file.read(6)
-            if h5py.is_hdf5(path):
-                return _open_hdf5(path, dataset)
-        if dataset is not None:
-            raise refusal(path, "is no HDF5 file. Remove initial.dataset.")
-        if path.is_dir() or path.suffix.lower() in IMAGE_SUFFIXES:
-            return _open_images(path)
-        if magic == b"\x93NUMPY":
-            return _open_npy(path)
-    raise refusal(path, "is no .npy, HDF5, PNG or TIFF file, and no run. Convert it to one.")
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # decoders raise all kinds on a damaged file
+            cause = getattr(error, "strerror", None) or error
+            raise self.refusal(f"cannot be read ({cause}). Check the path and the file.") from None
 
+    def require_real(self, dtype: np.dtype) -> None:
+        if dtype.kind not in "biuf":
+            raise self.refusal(f"holds {dtype} values. Save real numbers.")
 
-def _array_samples(path: Path, array: Any, read: Callable, slowest_axis: int) -> Samples:
-    if array.dtype.kind not in "biuf":
-        raise refusal(path, f"holds {array.dtype} values. Save real numbers.")
-    return Samples(array.shape, read, slowest_axis, is_integer=array.dtype.kind != "f")
+    def require_unset(self, *keys: str) -> None:
+        for key in keys:
+            if getattr(self.initial, key) is not None:
+                raise self.refusal(f"has no {key}s to choose from. Remove {self.key}.{key}.")
 
+    def choose(self, key: str, count: int) -> int:
+        """The index, from 0, of the "channel" or the "frame" that is asked for."""
+        number: int | None = getattr(self.initial, key)
+        if number is None and count > 1:
+            raise self.refusal(
+                f"holds {count} {key}s. Choose one with {self.key}.{key}, from 1 to {count}. "
+                "If they are really slices in z, save them as such."
+            )
+        if number is not None and number > count:
+            remedy = f"Give {self.key}.{key} from 1 to {count}"
+            if count == 1:
+                remedy = f"Remove {self.key}.{key}"
+            raise self.refusal(f"has no {key} {number}. {remedy}.")
+        return (number or 1) - 1
 
-def _open_npy(path: Path) -> Samples:
-    def read(region: Region) -> np.ndarray:  # mapped anew, so that pages read earlier are let go
-        return np.array(np.load(path, mmap_mode="r")[region], dtype=float)
-
-    array = np.load(path, mmap_mode="r")
-    return _array_samples(path, array, read, 0 if array.flags.c_contiguous else array.ndim - 1)
-
-
-def _open_hdf5(path: Path, dataset: str | None) -> Samples:
-    def read(region: Region) -> np.ndarray:
-        with open_hdf5(path) as file:
-            return np.asarray(file[name][region], dtype=float)
-
-    with open_hdf5(path) as file:
-        names: list[str] = []
-        file.visit(names.append)
-        names = [each for each in names if isinstance(file[each], h5py.Dataset)]
-        name = (dataset or (names[0] if len(names) == 1 else "phi")).strip("/")
+    def choose_dataset(self, names: Sequence[str]) -> str:
+        """Among a file's arrays: the one that is asked for, or the only one, or phi."""
+        name = self.initial.dataset or (names[0] if len(names) == 1 else "phi")
         if name not in names:
-            raise refusal(
-                path, f"has no dataset {name}. Set initial.dataset. {suggest(name, names)}"
+            raise self.refusal(
+                f"has no dataset {name}. Set {self.key}.dataset. {suggest(name, names)}"
             )
-        return _array_samples(path, file[name], read, 0)
-
-
-def _open_images(path: Path) -> Samples:
-    from PIL import Image
-
-    pages = []
-    for file in images_in(path) if path.is_dir() else [path]:
-        with Image.open(file) as image:
-            pages += [(file, number) for number in range(getattr(image, "n_frames", 1))]
-    if not pages:
-        raise refusal(path, "holds neither a run nor PNG or TIFF images. Check the path.")
-    first, levels = _read_page(*pages[0])
-    size = first.shape
-
-    def read(region: Region) -> np.ndarray:
-        planes = []
-        for page in pages[region[2]] if len(pages) > 1 else pages:
-            values, its_levels = _read_page(*page)
-            if (values.shape, its_levels) != (size, levels):
-                raise refusal(page[0], "differs in size or depth from the stack's first image.")
-            planes.append(values[region[:2]].astype(float))
-        return np.stack(planes, axis=-1) if len(pages) > 1 else planes[0]
-
-    shape = (*size, len(pages)) if len(pages) > 1 else size
-    return Samples(shape, read, 2 if len(pages) > 1 else 0, first.dtype.kind != "f", True, levels)
-
-
-def _read_page(file: Path, number: int) -> tuple[np.ndarray, tuple[float, float] | None]:
-    """Indexed [x, y] as the picture is seen: x to the right, y upwards."""
-    from PIL import Image, ImageOps
-
-    with Image.open(file) as opened:
-        opened.seek(number)
-        image = ImageOps.exif_transpose(opened)
-    levels: tuple[float, float] | None
-    if image.mode.startswith("I;16") or (image.mode == "I" and opened.format == "PNG"):
-        levels = (0, 65535)
-    elif image.mode in ("I", "F"):
-        levels = None
-    else:
-        if image.has_transparency_data:
-            image = Image.alpha_composite(
-                Image.new("RGBA", image.size, "white"), image.convert("RGBA")
-            )
-        image, levels = image.convert("L"), (0, 255)
-    return np.asarray(image)[::-1].T, levels
+        return name

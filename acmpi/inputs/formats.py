@@ -1,0 +1,77 @@
+"""Tell a file's format, and open it as samples or as labels."""
+
+import dataclasses
+
+import h5py
+import numpy as np
+
+from acmpi.case.initial import Initial
+from acmpi.inputs.folders import IMAGE_SUFFIXES
+from acmpi.inputs.hdf5 import open_dataset
+from acmpi.inputs.matlab import open_matlab
+from acmpi.inputs.npy import open_npy, open_npz
+from acmpi.inputs.samples import Region, Samples, Source
+from acmpi.inputs.stacks import open_images
+from acmpi.inputs.text import TEXT_SUFFIXES, open_text
+from acmpi.inputs.tiff import TIFF_MAGICS
+
+_JPEG_MAGIC = b"\xff\xd8\xff"
+
+
+def open_samples(initial: Initial) -> Samples:
+    return _open(Source.of(initial), as_labels=False)
+
+
+def open_labels(initial: Initial) -> Samples:
+    """The file's own integers, read as int64.
+
+    Those of a palette image are its indices, and each colour of a colour image is one label.
+    """
+    source = Source.of(initial)
+    samples = _open(source, as_labels=True)
+
+    def read(region: Region) -> np.ndarray:
+        values = samples.read(region)
+        is_float = values.dtype.kind == "f"
+        if is_float and not ((np.abs(values) <= 2**53) & (values == np.rint(values))).all():
+            raise source.refusal("holds values that are not whole. Give each grain an integer.")
+        return values.astype(np.int64)
+
+    if samples.is_image and not samples.is_integer and "colour" in samples.kind:
+        raise source.refusal("has floating-point colours. Give each grain an integer.")
+    notes = samples.notes
+    if source.path.is_file() and _beginning_of(source).startswith(_JPEG_MAGIC):
+        notes += ("JPEG blurs edges into labels of their own. Save labels as PNG or TIFF.",)
+    return dataclasses.replace(
+        samples, read=read, is_integer=True, full_scale=None, white_is_zero=False, notes=notes
+    )
+
+
+def _beginning_of(source: Source) -> bytes:
+    with source.path.open("rb") as file:
+        return file.read(8)
+
+
+def _open(source: Source, as_labels: bool) -> Samples:
+    """By the first bytes, where a format has any of its own, and else by the name."""
+    suffix = source.path.suffix.lower()
+    with source.reading():
+        if source.path.is_dir():
+            return open_images(source, as_labels)
+        magic = _beginning_of(source)
+        if h5py.is_hdf5(source.path):
+            return open_dataset(source)
+        if magic.startswith(b"\x93NUMPY"):
+            return open_npy(source)
+        if magic.startswith(b"PK\x03\x04"):
+            return open_npz(source)
+        if magic.startswith(b"MATLAB") or suffix == ".mat":
+            return open_matlab(source)
+        if magic.startswith((b"\x89PNG", _JPEG_MAGIC, *TIFF_MAGICS)) or suffix in IMAGE_SUFFIXES:
+            return open_images(source, as_labels)
+        if suffix in TEXT_SUFFIXES:
+            return open_text(source)
+    raise source.refusal(
+        "is no .npy, .npz, HDF5, MATLAB, PNG, TIFF, JPEG or BMP file, no text grid "
+        f"({', '.join(TEXT_SUFFIXES)}), and no run. Convert it to one."
+    )

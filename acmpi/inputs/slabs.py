@@ -1,0 +1,46 @@
+"""Read samples a slab at a time."""
+
+import math
+
+import numpy as np
+
+from acmpi.case.values import LARGEST
+from acmpi.inputs.samples import Region, Samples, Source
+from acmpi.parallel.pencils import block, extents
+from acmpi.parallel.ranks import Ranks
+
+SMALLEST_SLAB = 1 << 21  # samples that a rank reads at a time
+
+
+def slabs_of(samples: Samples, size: int) -> list[list[slice]]:
+    """Regions of about `size` samples, but at least a plane, in the order of the file."""
+    axis, shape = samples.slowest_axis, samples.shape
+    thickness = max(1, size * shape[axis] // math.prod(shape))
+    slabs = []
+    for first in range(0, shape[axis], thickness):
+        slab = [slice(0, length) for length in shape]
+        slab[axis] = slice(first, min(shape[axis], first + thickness))
+        slabs.append(slab)
+    return slabs
+
+
+def read_finite(source: Source, samples: Samples, region: Region) -> np.ndarray:
+    if 0 in extents(region):
+        return np.empty(extents(region))
+    with source.reading():
+        values = samples.read(region)
+    if not -LARGEST <= float(values.min()) <= float(values.max()) <= LARGEST:
+        raise source.refusal("holds NaN, infinite or huge values. Replace them by numbers.")
+    return values
+
+
+def value_range(source: Source, samples: Samples, ranks: Ranks) -> tuple[float, float]:
+    """Collective. The least and the greatest stored value; the ranks share the slabs."""
+    slabs = slabs_of(samples, SMALLEST_SLAB)
+    least, most = math.inf, -math.inf
+    with ranks.agreed():
+        for slab in slabs[block(len(slabs), ranks.size, ranks.rank)]:
+            values = read_finite(source, samples, tuple(slab))
+            least, most = min(least, float(values.min())), max(most, float(values.max()))
+    rows = ranks.gather_rows([least, most])
+    return min(row[0] for row in rows), max(row[1] for row in rows)

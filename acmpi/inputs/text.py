@@ -1,0 +1,182 @@
+"""Grids of numbers in text files: a line for each x, and a column for each y."""
+
+import codecs
+import csv
+import dataclasses
+import re
+import unicodedata
+
+import numpy as np
+
+from acmpi.inputs.samples import Samples, Source
+
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".asc")
+LARGEST_TEXT = 200_000_000  # bytes; every rank parses all of it
+
+Line = tuple[int, str]  # its number in the file, and its text
+
+
+def open_text(source: Source) -> Samples:
+    source.require_unset("dataset", "channel", "frame")
+    if source.path.stat().st_size > LARGEST_TEXT:
+        raise source.refusal(f"is over {LARGEST_TEXT // 10**6} MB of text. Save it as .npy.")
+    lines = _lines_of(source.path.read_bytes())
+    if not lines:
+        raise source.refusal("holds no numbers. Check the path and the file.")
+    notes: list[str] = []
+    grid = _parse(source, lines, notes)
+    _refuse_list_of_points(source, grid)
+    grid = _without_counter(grid, "line", notes)
+    grid = _without_counter(grid.T, "column", notes).T
+    samples = Samples.of_array(grid.ravel() if 1 in grid.shape else grid)
+    return dataclasses.replace(samples, kind="text grid", notes=tuple(notes))
+
+
+def _lines_of(data: bytes) -> list[Line]:
+    """Without comments and lines that hold nothing."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif 0 in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    else:
+        encoding = "utf-8"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:  # numbers are the same in every code page
+        text = data.decode("cp1252", errors="replace")
+    if not text.isascii():
+        text = re.sub("[\ufeff\u200b]", "", re.sub("[−–]", "-", text))
+        text = unicodedata.normalize("NFKC", text)
+    nothing = re.compile(r"""[\s,;"\x1a]*$|\s*"?([#%!](?![A-Z/0]+[!?A]"?[,;\t])|//|sep=)""")
+    numbered = enumerate(text.splitlines(), 1)
+    return [(number, line) for number, line in numbered if not nothing.match(line)]
+
+
+def _delimiter_of(lines: list[Line]) -> str:
+    """Judged by the later lines, since a title may hold anything."""
+    later = [line.strip() for _, line in lines[len(lines) // 2 :][:100]]
+    text = "\n".join(later)
+    if ";" in text or "|" in text:
+        return ";" if ";" in text else "|"
+    has_parting_comma = re.search(r'(?<!\d),|,(?!\d)|,[^\s,"]*,', text)
+    if has_parting_comma or ("," in text and not any(len(line.split()) > 1 for line in later)):
+        return ","
+    return "\t" if "\t" in text and not re.search(r"\d +[-+\d]", text) else " "
+
+
+def _cells_of(line: str, delimiter: str) -> list[str]:
+    line = line.partition(" #")[0]
+    if delimiter == " ":
+        return [cell.strip('"') for cell in line.split()]
+    row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    cells = [cell.strip() for cell in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _number(cell: str) -> float | None:
+    """With a decimal point or comma, and an exponent after E or Fortran's D."""
+    if "_" in cell:
+        return None
+    try:
+        return float(cell.replace(",", ".").lower().replace("d", "e"))
+    except ValueError:
+        return {"true": 1.0, "false": 0.0}.get(cell.lower())
+
+
+def _parse(source: Source, lines: list[Line], notes: list[str]) -> np.ndarray:
+    delimiter = _delimiter_of(lines)
+    middle = _cells_of(lines[len(lines) // 2][1], delimiter)
+    width = len(middle)
+    margin = next((k for k, cell in enumerate(middle) if cell), 0)  # empty columns on the left
+    firsts = (_cells_of(line, delimiter)[margin:][:1] for _, line in lines[len(lines) // 2 :])
+    has_names = width > margin + 1 and all(_number("".join(first)) is None for first in firsts)
+
+    start = 0
+    for _, line in lines:
+        cells = _cells_of(line, delimiter)[margin:]
+        is_word = [_number(cell) is None for cell in cells]
+        if len(cells) == width - margin > 1 and _has_corner(cells):
+            has_names = True
+        elif not (all(is_word[has_names:]) or (is_word[0] and len(cells) != width - margin)):
+            break
+        start += 1
+    if start == len(lines):
+        raise source.refusal("holds no grid of numbers. Part them by commas, semicolons or spaces.")
+    if start:
+        notes.append(f"the heading above line {lines[start][0]} is left out.")
+    if has_names:
+        notes.append("the first column names the lines, and is left out.")
+
+    rows, marks = [], set()
+    for number, line in lines[start:]:
+        cells = _cells_of(line, delimiter)
+        if len(cells) != width or any(cells[:margin]):
+            raise source.refusal(
+                f"line {number} has {len(cells)} value(s), and line {lines[len(lines) // 2][0]} "
+                f"has {width}. Give all lines the same count, and begin any other line with #."
+            )
+        cells = cells[margin + has_names :]
+        values = [_number(cell) for cell in cells]
+        if None in values:
+            cell = cells[values.index(None)]
+            raise source.refusal(f"line {number}: {cell[:30]!r} is not a number. Put one there.")
+        marks |= {".", ","} & set("".join(cells))
+        if len(marks) > 1:
+            raise source.refusal(
+                f"by line {number}, its numbers have both points and commas. "
+                "Use one decimal mark, and none between thousands."
+            )
+        rows.append(np.array(values))
+    _note_blocks([number for number, _ in lines[start:]], notes)
+    return np.array(rows)
+
+
+def _has_corner(cells: list[str]) -> bool:
+    """Whether a line heads the columns, and leaves room for a column that heads the lines."""
+    corner, headings = cells[0], [_number(cell) for cell in cells[1:]]
+    if None in headings:
+        return not corner
+    is_name = not re.search(r"\d|^n/?a|^inf|^true|^false|^#", corner.lower())
+    steps = np.diff(np.array(headings))
+    return is_name and bool((steps > 0).all() or (steps < 0).all())
+
+
+def _note_blocks(line_numbers: list[int], notes: list[str]) -> None:
+    breaks = np.flatnonzero(np.diff(line_numbers) > np.diff(line_numbers).min(initial=2**31)) + 1
+    sizes = np.diff([0, *breaks, len(line_numbers)])
+    if len(sizes) > 1 and (sizes == sizes[0]).all():
+        notes.append(
+            f"its {len(sizes)} blocks of {sizes[0]} lines are joined along x. "
+            "If they are the slices of a volume, save it as .npy."
+        )
+
+
+def _without_counter(grid: np.ndarray, name: str, notes: list[str]) -> np.ndarray:
+    """Data frames are saved with their lines and columns numbered."""
+    if len(grid) < 2 or grid.shape[1] < 3:
+        return grid
+    first, rest = grid[0], grid[1:]
+    if first[0] not in (0, 1) or (np.diff(first) != 1).any():
+        return grid
+    if first[-1] > rest.max() + 1:
+        notes.append(f"the first {name} only counts up to {first[-1]:g}, and is left out.")
+        return rest
+    notes.append(f"the first {name} counts up to {first[-1]:g}. If it is a heading, remove it.")
+    return grid
+
+
+def _refuse_list_of_points(source: Source, grid: np.ndarray) -> None:
+    """Columns of x, y and perhaps z, and one of values, would pass for a narrow grid."""
+    if grid.shape[1] in (3, 4):
+        places = grid[:, :-1]
+        counts = [len(np.unique(column)) for column in places.T]
+        is_lattice = np.prod(counts) == len(grid) == len(np.unique(places, axis=0))
+        if is_lattice and sorted(counts)[-2] > 1:
+            raise source.refusal(
+                "lists points with their coordinates. "
+                "Save the values alone, with a line for each x and a column for each y."
+            )
