@@ -26,6 +26,7 @@ def command(path: Path, output: Path | None, points: tuple[int, ...] | None) -> 
     if not is_first_process():
         return
     from acmpi.storage.export import export
+    from acmpi.storage.guard import Destination
     from acmpi.storage.loading import load
     from acmpi.sweep.costs import show
 
@@ -36,6 +37,7 @@ def command(path: Path, output: Path | None, points: tuple[int, ...] | None) -> 
         raise InputError(
             f"--points: the field is {dimension}D. Give one count or {dimension}, each at least 2."
         )
-    output = output or Path(options.name_after(path) + ".vti")
-    export(field, output, points)
-    click.echo(f"Wrote {output}: {show(points)} points at t = {field.time:g}")
+    destination = Destination(output, Path(options.name_after(path) + ".vti"), [path])
+    with destination.writing() as target:
+        export(field, target, points)
+    click.echo(f"Wrote {destination.path}: {show(points)} points at t = {field.time:g}")

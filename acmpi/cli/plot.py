@@ -40,24 +40,26 @@ def command(
     if not is_first_process():
         return
     from acmpi.plots import saving
+    from acmpi.storage.guard import Destination
 
     energy = energy or loglog
     if energy and (animate or plane or points):
         raise InputError(
             "--energy draws a chart, and cannot go with --animate, --slice or --points."
         )
-    output = output or Path(
-        options.name_after(paths[0]) + ("-energy.png" if energy else ".gif" if animate else ".png")
-    )
-    saving.require_suffix(output, saving.ANIMATION_SUFFIXES if animate else saving.PICTURE_SUFFIXES)
-    if energy:
-        saving.save_picture(_energy(paths, loglog), output)
-    elif animate:
-        frames = (_fields((path,), plane, points) for path in _snapshots(paths))
-        saving.save_animation(frames, output, fps)
-    else:
-        saving.save_picture(_fields(paths, plane, points), output)
-    click.echo(f"Wrote {output}")
+    if output:
+        suffixes = saving.ANIMATION_SUFFIXES if animate else saving.PICTURE_SUFFIXES
+        saving.require_suffix(output, suffixes)
+    ending = "-energy.png" if energy else ".gif" if animate else ".png"
+    destination = Destination(output, Path(options.name_after(paths[0]) + ending), paths)
+    with destination.writing() as target:
+        if animate:
+            frames = (_fields((path,), plane, points) for path in _snapshots(paths))
+            saving.save_animation(frames, target, fps)
+        else:
+            figure = _energy(paths, loglog) if energy else _fields(paths, plane, points)
+            saving.save_picture(figure, target, replace_any=output is not None)
+    click.echo(f"Wrote {destination.path}")
 
 
 def _fields(paths: tuple[Path, ...], plane: str | None, points: int | None) -> "Figure":

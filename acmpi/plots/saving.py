@@ -1,5 +1,6 @@
 """Figures and animations, to files."""
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -9,7 +10,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from acmpi.errors import InputError
-from acmpi.storage.atomic import replacing
+from acmpi.storage.atomic import replacing, writing
+from acmpi.storage.seals import is_sealed, seal
 
 PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
 ANIMATION_SUFFIXES = (".gif", ".webp")
@@ -24,10 +26,23 @@ def require_suffix(path: Path, suffixes: tuple[str, ...]) -> None:
         raise InputError(f"{path}: unknown format. End the name in one of {', '.join(suffixes)}.")
 
 
-def save_picture(figure: Figure, path: Path) -> None:
+def save_picture(figure: Figure, path: Path, replace_any: bool = False) -> None:
+    if not replace_any and os.path.lexists(path) and not _is_drawn_by_acmpi(path):
+        raise InputError(f"{path}: acmpi did not draw this, and would replace it. Move it away.")
     with replacing(path, InputError) as partial:
         path.parent.mkdir(parents=True, exist_ok=True)
         figure.savefig(partial, bbox_inches="tight")
+        seal(partial)
+
+
+def _is_drawn_by_acmpi(path: Path) -> bool:
+    if is_sealed(path):
+        return True
+    # The studies of older versions hold figures without a seal, and must resume.
+    with writing(path, InputError):
+        is_in_a_study = path.is_file() and path.with_name("study.json").exists()
+        data = path.read_bytes() if is_in_a_study else b""
+    return b"Software\0Matplotlib" in data[:200] and b"acmpi" not in data[-100:]
 
 
 def save_animation(figures: Iterable[Figure], path: Path, frames_a_second: float) -> None:
@@ -41,3 +56,4 @@ def save_animation(figures: Iterable[Figure], path: Path, frames_a_second: float
     with replacing(path, InputError) as partial:
         path.parent.mkdir(parents=True, exist_ok=True)
         frames[0].save(partial, save_all=True, append_images=frames[1:], duration=duration, loop=0)
+        seal(partial)

@@ -14,6 +14,7 @@ from acmpi.spectral.field import Field
 from acmpi.storage.atomic import replacing
 from acmpi.storage.blocks import Region, split, whole
 from acmpi.storage.reader import is_acmpi_file
+from acmpi.storage.seals import seal
 
 Coordinates = Sequence[np.ndarray]
 
@@ -40,6 +41,7 @@ def export(field: Field, path: Path, points: Sequence[int]) -> None:
         write(
             field, partial, [np.linspace(*b, n) for b, n in zip(field.bounds, points, strict=True)]
         )
+        seal(partial)
 
 
 def _slabs(
