@@ -7,7 +7,7 @@ import imagecodecs
 import numpy as np
 import pytest
 import tifffile
-from data_files import STACK, field_of, labels_of, seen, warnings_of
+from data_files import STACK, field_of, labels_of, seen, survey_of, warnings_of
 from PIL import Image
 
 import acmpi
@@ -64,6 +64,12 @@ def test_compressed_stacks(compression, here):
     quality = {"quality": 100} if compression == "jpeg" else {}
     first.save("a.tif", save_all=True, append_images=others, compression=compression, **quality)
     np.testing.assert_allclose(field_of("a.tif"), RIGHT_STACK, atol=0.02 if quality else 0)
+
+
+@pytest.mark.parametrize("options", [{"bigtiff": True}, {"byteorder": ">", "tile": (16, 16)}])
+def test_jpeg_pages_that_share_their_tags(options, here):
+    tifffile.imwrite("a.tif", PAGES, compression="jpeg", compressionargs={"level": 100}, **options)
+    np.testing.assert_allclose(field_of("a.tif"), RIGHT_STACK, atol=0.02)
 
 
 def test_a_fax_whose_zero_is_white(here):
@@ -175,9 +181,9 @@ def test_stacks(options, here):
     assert np.array_equal(field_of("a.tif"), RIGHT_STACK)
     assert np.array_equal(field_of("a.tif", frame=2), RIGHT_STACK[..., 1])
     data = (here / "a.tif").read_bytes()
-    (here / "cut.tif").write_bytes(data[: len(data) // 2])
+    (here / "cut.tif").write_bytes(data[: len(data) * 2 // 3])
     with pytest.raises(acmpi.InputError, match=r"cut\.tif"):
-        field_of("cut.tif")
+        survey_of("cut.tif", box=(9, 6, 5))
 
 
 @pytest.mark.parametrize("metadata", [{}, None])
@@ -188,6 +194,36 @@ def test_a_stack_that_was_written_page_by_page_keeps_its_order(metadata, here):
             tiff.write(page[::2, ::2], subfiletype=1, metadata=metadata)
     assert np.array_equal(field_of("a.tif"), RIGHT_STACK)
     assert warnings_of("a.tif") == ""
+
+
+@pytest.mark.parametrize("compression", ["raw", "tiff_lzw"])
+def test_metadata_that_were_copied_from_another_stack(compression, here):
+    first, *others = map(Image.fromarray, PAGES)
+    options = {"description": "ImageJ=1.53\nimages=2\nslices=2\n", "compression": compression}
+    first.save("split.tif", **options)
+    first.save("joined.tif", save_all=True, append_images=others, **options)
+    assert np.array_equal(field_of("split.tif"), RIGHT)
+    assert np.array_equal(field_of("joined.tif"), RIGHT_STACK)
+    assert "metadata list 2" in warnings_of("joined.tif")
+
+
+def test_an_ome_set_with_a_file_for_each_slice(here):
+    files = "".join(
+        f'<TiffData FirstZ="{k}" PlaneCount="2"><UUID FileName="z{k}.ome.tif">urn:uuid:{k}</UUID>'
+        "</TiffData>"
+        for k in range(5)
+    )
+    for k, page in enumerate(PAGES):
+        xml = (
+            f'<?xml version="1.0"?><OME UUID="urn:uuid:{k}"><Image ID="Image:0"><Pixels '
+            'DimensionOrder="XYCZT" Type="uint8" SizeX="9" SizeY="6" SizeC="2" SizeZ="5" '
+            f'SizeT="1"><Channel SamplesPerPixel="1"/>{files}</Pixels></Image></OME>'
+        )
+        tifffile.imwrite(f"z{k}.ome.tif", np.stack([~page, page]), description=xml, metadata=None)
+    assert np.array_equal(field_of(here, channel=2), RIGHT_STACK)
+    assert warnings_of(here, channel=2) == ""
+    assert np.array_equal(field_of("z3.ome.tif", channel=2), RIGHT_STACK[..., 3])
+    assert "only 2 of the 10 pages" in warnings_of("z3.ome.tif", channel=2)
 
 
 def test_a_thumbnail_that_is_not_marked(here):

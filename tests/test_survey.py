@@ -50,6 +50,12 @@ def test_an_array_may_have_any_aspect_but_the_transposed_one(here):
     assert "transpose" in warnings_of("a.npy", box=(9, 6))
 
 
+def test_an_array_that_looks_like_a_colour_image(here):
+    np.save("a.npy", np.dstack([MASK * np.uint8(255)] * 3))
+    assert "colours" in warnings_of("a.npy", box=(6, 9, 6))
+    assert warnings_of("a.npy") == ""
+
+
 def test_messages_name_the_fields_own_keys(here):
     np.save("a.npy", 255.0 * MASK)
     warning = warnings_of("a.npy", key="fields.c.initial")

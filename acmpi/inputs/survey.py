@@ -111,6 +111,9 @@ def _doubts_about_shape(samples: Samples, bounds: Sequence[Pair]) -> Iterator[st
             f"{_shown(sides.tolist())}. If they are equally spaced along all axes, make "
             f"domain.bounds {fitting}."
         )
+    elif samples.kind.startswith("uint8") and samples.shape[2:] in ((3,), (4,)):
+        if stretch(shape) > _LEAST_STRETCH:
+            yield "its last axis is taken for z. If it holds colours, save it as an image."
     elif stretch(shape) > 1.1 and stretch(shape[::-1]) <= _LEAST_STRETCH:
         yield (
             f"its shape {_shown(samples.shape)} fits the box of {_shown(sides.tolist())} only in "

@@ -1,11 +1,9 @@
 """TIFF files and their stacks, read by tifffile."""
 
 import dataclasses
-import io
 import logging
 import math
 import re
-import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -13,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from acmpi.inputs.bitmaps import opened
 from acmpi.inputs.pages import Page, upright, upright_size
 from acmpi.inputs.samples import Source
+from acmpi.inputs.tiff_by_pillow import decode_by_pillow
 
 TIFF_MAGICS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
@@ -24,7 +22,7 @@ _PREMULTIPLIED, _ALPHA = 1, 2
 # CCITT in its four forms, both JPEGs and ThunderScan. tifffile lacks most of them.
 _COMPRESSIONS_FOR_PILLOW = (2, 3, 4, 32771, 6, 7, 32809)
 # Kinds of file whose metadata say what the pages are.
-_DESCRIBED = ("shaped", "imagej", "ome", "lsm", "mmstack", "fluoview", "stk", "scanimage", "sis")
+_DESCRIBED = ("shaped", "imagej", "lsm", "mmstack", "fluoview", "stk", "scanimage", "sis")
 _CHANNEL_AXES, _DEPTH_AXES = "CSE", "ZQI"  # tifffile's letters; Q and I are axes without a name
 
 
@@ -33,14 +31,12 @@ def tiff_pages(source: Source, notes: list[str]) -> list[Page]:
     from tifffile import TiffFile
 
     with _complaints() as complaints, TiffFile(source.path) as tiff:
-        is_described = any(getattr(tiff, f"is_{kind}") for kind in _DESCRIBED)
-        # A lone page of an OME set stands for itself; its series would open all the other files.
-        if is_described and not (tiff.is_ome and len(tiff.pages) == 1):
+        if _is_described(tiff) and not _has_stale_metadata(source, tiff, notes):
             pages = _described_pages(source, tiff, notes)
         else:
             pages = _plain_pages(source, tiff)
     for complaint in complaints:  # tifffile goes on with the pages that it has found
-        if re.search("page offset|offset to first page|corrupted (tag list|IFD|file)", complaint):
+        if re.search("page offset|offset to first page|corrupted (tag list|IFD)", complaint):
             raise source.refusal(f"is cut short or damaged ({complaint}). Copy or save it again.")
     if not pages:
         raise source.refusal("holds no picture. Check the path and the file.")
@@ -70,11 +66,33 @@ def _complaints() -> Iterator[list[str]]:
         logger.removeFilter(keep)
 
 
+def _is_described(tiff: Any) -> bool:
+    """Whether to ask for its series. Those of single pages say nothing, and take quadratic time."""
+    if tiff.is_ome:
+        return len(tiff.pages) > 1
+    if tiff.is_shaped and len(tiff.pages) > 1 and all(page.is_shaped for page in tiff.pages):
+        return "truncated" in tiff.pages[0].description
+    return any(getattr(tiff, f"is_{kind}") for kind in _DESCRIBED)
+
+
+def _has_stale_metadata(source: Source, tiff: Any, notes: list[str]) -> bool:
+    """Programs that split or join ImageJ's stacks copy the description of the old stack."""
+    metadata = tiff.imagej_metadata or {}
+    listed, found = metadata.get("images", 1), len(tiff.pages)
+    if tiff.is_ome or listed in (1, found) or (found == 1 and tiff.series[0].is_truncated):
+        return False
+    problem = f"has {found} page(s), though its ImageJ metadata list {listed}."
+    if found > 1 and metadata.get("channels", 1) * metadata.get("frames", 1) > 1:
+        raise source.refusal(f"{problem} Copy or save it again.")
+    notes.append(problem)
+    return True
+
+
 def _plain_pages(source: Source, tiff: Any) -> list[Page]:
     tiff.pages.useframes = False
     stored = [page.aspage() for page in tiff.pages if page.shape]
     pictures = [page for page in stored if not (page.is_reduced or page.is_mask)] or stored
-    return [_describe(source, page, partial(_decode, page), page.offset) for page in pictures]
+    return [_describe(source, page, partial(_decode, page)) for page in pictures]
 
 
 def _described_pages(source: Source, tiff: Any, notes: list[str]) -> list[Page]:
@@ -94,12 +112,12 @@ def _described_pages(source: Source, tiff: Any, notes: list[str]) -> list[Page]:
                 read = partial(_decode, stored)
             else:
                 continue
-            page = _describe(source, series.keyframe, read, stored.offset)
+            page = _describe(source, stored, read)
             pages.append(dataclasses.replace(page, channel=channel, frame=first_frame + frame))
             found += 1
         if len(pages) > found > 1 and not tiff.is_ome:
             notes.append("holds several stacks, which are joined along z.")
-        if found < len(places):
+        if found < len(places) and source.path == Source.of(source.initial).path:  # not a folder's
             notes.append(f"holds only {found} of the {len(places)} pages that its metadata list.")
     return pages
 
@@ -125,8 +143,8 @@ def _places_of(source: Source, series: Any) -> list[tuple[int, int]]:
     return places
 
 
-def _describe(source: Source, stored: Any, read: Callable[[], np.ndarray], offset: int) -> Page:
-    """`stored` has the tags, and `offset` is that of the page's own directory."""
+def _describe(source: Source, own: Any, read: Callable[[], np.ndarray]) -> Page:
+    stored = own.keyframe  # a stack's later pages share the tags of its first
     if stored.dtype is None or stored.imagedepth > 1:
         raise source.refusal("has pixels of an unusual kind. Save it as a plain stack of pages.")
     source.require_real(stored.dtype)
@@ -135,11 +153,12 @@ def _describe(source: Source, stored: Any, read: Callable[[], np.ndarray], offse
     bits, bands, photometric = stored.bitspersample, stored.samplesperpixel, stored.photometric
     is_grey = photometric in (_WHITE_IS_ZERO, _BLACK_IS_ZERO)
 
-    if photometric > _PALETTE or (stored.compression in _COMPRESSIONS_FOR_PILLOW and bits <= 8):
+    has_rare_colours = photometric > _PALETTE or (photometric == _PALETTE and bands > 1)
+    if has_rare_colours or (stored.compression in _COMPRESSIONS_FOR_PILLOW and bits <= 8):
         mode = ("L" if is_grey else "RGB") + "A" * (_ALPHA in stored.extrasamples)
         bits = bits if is_grey else 8
         is_inverted = photometric == _WHITE_IS_ZERO
-        decode = partial(_decode_by_pillow, source, offset, mode, bits, is_inverted)
+        decode = partial(decode_by_pillow, source.path, own, mode, bits, is_inverted)
         page = Page(source.path, size, "grey", len(mode), f"{bits}-bit", 2**bits - 1, decode)
         if is_grey:
             return dataclasses.replace(page, white_is_zero=is_inverted)
@@ -206,35 +225,3 @@ def _read_contiguous(series: Any, index: int) -> np.ndarray:
     dtype = first.dtype.newbyteorder(tiff.byteorder)
     offset = series.dataoffset + index * first.nbytes
     return np.fromfile(tiff.filehandle.path, dtype, first.size, offset=offset)
-
-
-class _StartingAt(io.FileIO):
-    """A TIFF whose header points to another directory, so that Pillow need not walk there."""
-
-    def __init__(self, source: Source, offset: int) -> None:
-        super().__init__(source.path)
-        start = super().read(8)
-        order = "<" if start.startswith(b"II") else ">"
-        if b"+" in start[2:4]:
-            self._header = start + struct.pack(order + "Q", offset)
-        else:
-            self._header = start[:4] + struct.pack(order + "I", offset)
-        self.seek(0)
-
-    def read(self, size: int | None = -1, /) -> bytes:
-        position = self.tell()
-        data = super().read(size)
-        patch = self._header[position : position + len(data)]
-        return patch + data[len(patch) :]
-
-
-def _decode_by_pillow(
-    source: Source, offset: int, mode: str, bits: int, white_is_zero: bool
-) -> np.ndarray:
-    from PIL import ImageOps
-
-    with _StartingAt(source, offset) as file, opened(file) as image:
-        ImageOps.exif_transpose(image, in_place=True)
-        pixels = np.atleast_3d(np.asarray(image.convert(mode)))
-    # Back to the stored values, which Pillow inverts and stretches to 8 bits.
-    return (255 - pixels if white_is_zero else pixels) // (255 // (2**bits - 1))
