@@ -26,7 +26,7 @@ def join(comm: Any = None) -> Ranks:
         comm = _world()
     if comm is None or comm.Get_size() == 1:
         return Ranks()
-    _require("mpi4py_fft", comm.Get_size())
+    _require("mpi4py_fft", f"a run on {comm.Get_size()} ranks")
     from acmpi.parallel.mpi import MpiRanks
 
     return MpiRanks(comm)
@@ -40,11 +40,12 @@ def mpi_library() -> str:
 
 def _world() -> Any:
     launch = detect_launch()
-    if launch is None or (launch.size == 1 and launch.variable != "PMIX_RANK"):
+    if launch is None or (launch.size == 1 and launch.is_exact):
         # A script that has started MPI itself may run under a launcher that we do not know.
         mpi = sys.modules.get("mpi4py.MPI")
         return mpi.COMM_WORLD if mpi and mpi.Is_initialized() and not wants_serial() else None
-    _require("mpi4py", launch.size)
+    run = f"a run on {launch.size} ranks" if launch.is_exact else "a run under this launcher"
+    _require("mpi4py", run)
     try:
         with warnings.catch_warnings(action="ignore"):  # of a foreign launcher, refused below
             from mpi4py import MPI
@@ -63,8 +64,9 @@ def _world() -> Any:
     return MPI.COMM_WORLD
 
 
-def _require(module: str, size: int) -> None:
+def _require(module: str, run: str) -> None:
     if importlib.util.find_spec(module) is None:
         raise InputError(
-            f"a run on {size} ranks needs {module}, which is missing. {INSTALL_ADVICE}"
+            f"{run} needs {module}, which is missing. {INSTALL_ADVICE} "
+            "For independent serial runs, set ACMPI_SERIAL=1."
         )
