@@ -11,7 +11,7 @@ import time
 import click
 
 from acmpi import __version__
-from acmpi.cli import check, doctor, example, export, info, plot, run, study
+from acmpi.cli import check, doctor, example, export, info, plot, run, study, supervise
 from acmpi.cli.options import EXIT_STOPPED, Invocation
 from acmpi.cli.progress import Messages
 from acmpi.errors import AcmpiError
@@ -31,7 +31,7 @@ def acmpi() -> None:
     """
 
 
-for _module in (run, example, check, doctor, info, plot, export, study):
+for _module in (run, example, check, doctor, info, plot, export, study, supervise):
     acmpi.add_command(_module.command)
 
 

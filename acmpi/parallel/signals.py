@@ -17,6 +17,8 @@ def _note(number: int, frame: object) -> None:
 def defer_for_good() -> None:
     for number in STOP_SIGNALS:
         signal.signal(number, _note)
+    # A launcher that was started with SIGTERM blocked may hand that down.
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
 
 
 @contextmanager
