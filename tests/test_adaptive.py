@@ -62,7 +62,7 @@ def test_a_step_that_raises_the_energy_is_rejected():
         while not solver.finished:
             solver.advance()
             energies.append(solver.measures().energy)
-        assert solver.rejections > 0
+        assert solver.march.rejections > 0
     assert np.diff(energies).max() < 1e-12
 
 

@@ -15,7 +15,7 @@ from acmpi.case.formulas import Formulas, parse_formulas
 from acmpi.case.initial import Initial
 from acmpi.case.names import Names, entry
 from acmpi.case.sections import SECTIONS, Domain, Model, Output, Time
-from acmpi.case.settings import assign
+from acmpi.case.settings import assign, with_implied
 from acmpi.case.tables import KeyProblem, Table
 from acmpi.case.text import parse_toml, read_toml
 from acmpi.errors import InputError
@@ -97,6 +97,16 @@ class Case(Table):
             self._formulas = parse_formulas(names, self.model, self.initial, self.domain)
         return self._formulas
 
+    def unused_keys(self) -> list[str]:
+        """Those that were given, but that the case's scheme does not heed."""
+        time = self.time
+        asked = entry(entry(self._given, "time"), "scheme") or time.scheme
+        keys = ["scheme"] if values.squeezed(asked) != values.squeezed(time.scheme) else []
+        for key in ("A", "B", "startup_steps") if time.scheme == "bdf" else ("order",):
+            if getattr(time, key) != Time.model_fields[key].default:
+                keys.append(key)
+        return [f"time.{key}" for key in keys]
+
     @property
     def snapshot_shape(self) -> tuple[int, ...]:
         return self.domain.on_each_axis(self.output.snapshot_points or self.domain.modes)
@@ -153,7 +163,7 @@ class Case(Table):
     @classmethod
     def _build(cls, tables: Mapping[str, Any], settings: Mapping[str, Any], origin: str) -> Self:
         tables = copy.deepcopy(dict(tables))
-        for key, value in settings.items():
+        for key, value in with_implied(settings, tables).items():
             assign(tables, key, value, others=[tables, list(settings.values())])
         try:
             return cls.model_validate(tables)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Self
 
@@ -23,6 +24,8 @@ from acmpi.case.values import choice, number, optional, per_axis, squeezed, whol
 AXIS_NAMES = "xyz"
 MAX_MODES = 8192
 MAX_STEPS = 10**10
+MAX_ORDER = 5
+DEFAULT_TOLERANCE = 1e-4
 
 
 def _potential(value: Any) -> str:
@@ -150,24 +153,45 @@ def _stabiliser(value: Any) -> float | str:
 
 class Time(Table):
     heading: ClassVar = "time"
-    example: ClassVar = {"dt": "0.01", "end": "1.0"}
+    example: ClassVar = {"end": "1.0"}
 
-    scheme: Annotated[str, BeforeValidator(choice("sl-bdf2", "sl-cn"))] = "sl-bdf2"
-    dt: Positive
+    scheme: Annotated[str, BeforeValidator(choice("bdf", "sl-bdf2", "sl-cn"))] = "sl-bdf2"
+    dt: OptionalPositive = None
     end: Annotated[float, BeforeValidator(number(0))]
     A: Annotated[float | str, BeforeValidator(_stabiliser)] = "auto"
     B: Annotated[float | str, BeforeValidator(_stabiliser)] = "auto"
     startup_steps: Annotated[int, BeforeValidator(whole(1, 10_000))] = 10
-    tolerance: Annotated[float | None, BeforeValidator(optional(number(1e-8, 1)))] = None
+    tolerance: Annotated[float | None, BeforeValidator(optional(number(1e-10, 1)))] = None
+    order: Annotated[int, BeforeValidator(whole(1, MAX_ORDER))] = MAX_ORDER
     steady: OptionalPositive = None
+
+    @property
+    def fixed_step(self) -> float | None:
+        """None where a tolerance chooses the steps."""
+        return None if self.tolerance else self.dt
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _default_to_bdf(cls, table: Any, validate: Callable[[Any], Self]) -> Self:
+        time = validate(table)
+        if time.dt is None or time.scheme == "bdf":
+            tolerance = time.tolerance or DEFAULT_TOLERANCE
+            return time.model_copy(update={"scheme": "bdf", "tolerance": tolerance})
+        return time
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.dt is None or self.scheme == "bdf":
+            return self
+        if self.tolerance is not None and self.tolerance < 1e-8:
+            raise KeyProblem(
+                "tolerance", f"is beyond {self.scheme}. Give 1e-8 or more, or remove time.dt."
+            )
         if self.tolerance is None and self.end / self.dt > MAX_STEPS:
             raise KeyProblem(
                 "dt",
                 f"makes {self.end / self.dt:.3g} steps to time.end, and {MAX_STEPS:.0e} is the "
-                "most. Raise time.dt or lower time.end.",
+                "most. Lower time.end, or remove time.dt to have the steps chosen.",
             )
         return self
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from acmpi.case import values
+from acmpi.case.names import entry
 from acmpi.case.text import parse_value
 from acmpi.errors import InputError, suggest
 
@@ -43,6 +44,14 @@ def _items(text: str) -> list[str]:
         else:
             items[-1] += character
     return [item.strip() for item in items]
+
+
+def with_implied(settings: Mapping[str, Any], tables: Mapping[str, Any]) -> dict[str, Any]:
+    """Unsetting time.dt asks for bdf, so the keys of the other schemes go with it."""
+    unset = {values.squeezed(key) for key, value in settings.items() if value is None}
+    if "time.dt" not in unset or entry(entry(tables, "time"), "dt") is None:
+        return dict(settings)
+    return dict.fromkeys(("time.scheme", "time.A", "time.B", "time.startup_steps")) | dict(settings)
 
 
 def assign(tables: dict[str, Any], key: str, value: Any, others: object) -> None:

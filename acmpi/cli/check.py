@@ -49,9 +49,11 @@ def _size(plan: "Plan") -> dict[str, str]:
     checkpoint, snapshot = plan.file_bytes
     disk = (output.keep_checkpoints + 1) * checkpoint + plan.snapshots * snapshot
     step = plan.cost.seconds(this_machine(plan.ranks))
-    # The first step is made of substeps, and a row of diagnostics takes about half a step.
-    total = step * (plan.steps * (1 + 0.5 / output.diagnostics_every) + time.startup_steps)
-    in_all = "" if time.tolerance else f", {format_duration(total)} in all"
+    if plan.steps is None:
+        duration = f"{format_duration(step)} an evaluation"
+    else:  # the first step is made of substeps, and a row of diagnostics takes about half a step
+        total = step * (plan.steps * (1 + 0.5 / output.diagnostics_every) + time.startup_steps)
+        duration = f"{format_duration(step)} a step, {format_duration(total)} in all"
     families = ", ".join(basis.family for basis in plan.bases)
     return {
         "modes": f"{show([basis.modes for basis in plan.bases])} ({families})",
@@ -59,19 +61,24 @@ def _size(plan: "Plan") -> dict[str, str]:
         "memory per rank": format_bytes(plan.memory_per_rank),
         "disk": f"{format_bytes(disk)}, with {plan.snapshots} snapshots of "
         f"{format_bytes(snapshot)} and checkpoints of {format_bytes(checkpoint)}",
-        "time estimate": f"{format_duration(step)} a step{in_all}, with one such core a rank",
+        "time estimate": f"{duration}, with one such core a rank",
     }
 
 
 def _method(plan: "Plan") -> dict[str, str]:
     time, tail = plan.case.time, plan.front_tail()
-    a, b = plan.scheme.stabilisers(time.dt)
-    is_proven = plan.scheme.is_proven(time.dt) and not time.tolerance
-    return {
-        "scheme": f"{time.scheme}, {'adaptive' if time.tolerance else plan.steps} steps",
-        "stabilisation": f"A = {a:.6g}, B = {b:.6g} at dt = {time.dt:g}, with "
-        f"L = {plan.potential.lipschitz:.6g}: {'proven' if is_proven else 'not proven'} stable",
-        "resolution": "unknown, since the potential has no two wells"
-        if tail is None
-        else f"a front's first missing mode is about {tail:.0e} of its size",
-    }
+    facts = {"scheme": f"{time.scheme}, {plan.steps} steps"}
+    if time.tolerance:
+        order = f" of order 1 to {time.order}" if time.scheme == "bdf" else ""
+        facts["scheme"] = f"{time.scheme}, adaptive steps{order} at tolerance {time.tolerance:g}"
+    if time.dt and time.scheme != "bdf":
+        a, b = plan.scheme.stabilisers(time.dt)
+        is_proven = plan.scheme.is_proven(time.dt) and not time.tolerance
+        facts["stabilisation"] = (
+            f"A = {a:.6g}, B = {b:.6g} at dt = {time.dt:g}, with "
+            f"L = {plan.potential.lipschitz:.6g}: {'proven' if is_proven else 'not proven'} stable"
+        )
+    facts["resolution"] = "unknown, since the potential has no two wells"
+    if tail is not None:
+        facts["resolution"] = f"a front's first missing mode is about {tail:.0e} of its size"
+    return facts

@@ -40,7 +40,7 @@ def convergence(
     levels: int,
     overwrite: bool,
 ) -> None:
-    """Errors and orders as the case's step is halved, and as the modes rise to the case's."""
+    """Errors and orders as the step or the tolerance falls, and as the modes rise to the case's."""
     from acmpi.studies.convergence import study_convergence
 
     with invocation.join() as ranks:

@@ -8,16 +8,30 @@ The paper's equation is one field with κ = ε, M = γ and f = F/ε.
 """
 
 import itertools
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from acmpi.case.derivatives import differentiate
-from acmpi.case.expressions import Expression
+from acmpi.case.expressions import Expression, apply
 from acmpi.case.formulas import Unknown
 from acmpi.case.schema import Case
 from acmpi.model.potential import Potential
 from acmpi.spectral.bases import bases_of
+
+
+class Curvature(NamedTuple):
+    """The range of ∂²f/∂u² that a field or family meets."""
+
+    most: float
+    least: float
+
+
+def curvatures_from(maxima: Sequence[float]) -> list[Curvature]:
+    """From the maxima of `Equation.curvature_extremes`."""
+    return [Curvature(most, -least) for most, least in zip(maxima[::2], maxima[1::2], strict=True)]
 
 
 class Equation:
@@ -25,11 +39,15 @@ class Equation:
         self.fields = case.formulas.fields
         self.names = [field.name for field in self.fields]
         self.bases = [bases_of(case.domain) for _ in self.fields]
-        self.dtype = np.float32 if case.domain.precision == "single" else np.float64  # of the sweep
+        self.energy_key = "model.potential"
+        self.is_double = case.domain.precision == "double"
+        self.dtype = np.float64 if self.is_double else np.float32  # of the sweep
         self.potential = potential = Potential(case)
         epsilon = case.model.epsilon
         self.density = potential.density / epsilon  # f
         self.slopes = [potential.force / epsilon]  # ∂f/∂uₐ
+        self._curvatures = [potential.curvature / epsilon]
+        self.typical_range = potential.range
         self.curvature_bound = potential.lipschitz / epsilon
         self.well_curvature = potential.well_curvature() / epsilon
 
@@ -54,10 +72,29 @@ class Equation:
             forces.append(slope if source is None else slope - source / field.mobility)
         return forces
 
+    @cached_property
+    def curvature_extremes(self) -> list[Expression]:
+        """For each group, the largest ∂N/∂u among its fields, and the negative of the least."""
+        curvatures = list(self._curvatures)
+        for k, (field, source) in enumerate(zip(self.fields, self.sources, strict=True)):
+            if source is not None:
+                curvatures[k] -= differentiate(source, field.name) / field.mobility
+        extremes = []
+        for group in self.groups:
+            extremes.append(reduce(partial(apply, "maximum"), curvatures[group]))
+            extremes.append(-reduce(partial(apply, "minimum"), curvatures[group]))
+        return extremes
+
+    @property
+    def depends_on_time(self) -> bool:
+        values = [value for field in self.fields for value in field.wall_values.values()]
+        expressions = [self.density, *filter(None, self.sources), *values]
+        return any("t" in expression.variables for expression in expressions)
+
     @property
     def is_driven(self) -> bool:
         """Whether anything can raise the energy."""
-        return any(source is not None for source in self.sources)
+        return any(self.sources) or self.depends_on_time
 
     def _manufacture(self, field: Unknown, slope: Expression) -> Expression:
         """The source that makes the exact solution one."""

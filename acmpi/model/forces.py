@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from acmpi.model.equation import Equation
+from acmpi.model.equation import Curvature, Equation, curvatures_from
 from acmpi.model.wall_values import WallValues
 from acmpi.sweep.pointwise import Integrands, Pointwise
 from acmpi.sweep.sweep import Sweep
@@ -56,7 +56,8 @@ class Forces:
         has_values = any(field.wall_values for field in fields)
         holds_mean = all(part.start == 0 for part in space.block)
         self._fixed_means = [k for k, f in enumerate(fields) if f.conserves_mass and holds_mean]
-        self._trip = Pointwise(sweep, equation.names, Integrands(equation.forces), {})
+        self._equation, self._sweep = equation, sweep
+        self._trips: dict[bool, Pointwise] = {}
         self.terms = Terms(
             force=sweep.work,
             eigenvalues=space.eigenvalues(),
@@ -71,6 +72,24 @@ class Forces:
 
     def __call__(self, time: float) -> None:
         """Collective."""
-        self._trip(time)
+        self._evaluate(time, watching=False)
+
+    def watching(self, time: float) -> tuple[float, list[Curvature]]:
+        """The same, and from that trip the energy without its gradient term, and the curvatures."""
+        (energy,), maxima = self._evaluate(time, watching=True)
+        return energy, curvatures_from(maxima)
+
+    def _evaluate(self, time: float, watching: bool) -> tuple[list[float], list[float]]:
+        if watching not in self._trips:
+            self._trips[watching] = self._plan(watching)
+        totals = self._trips[watching](time)
         for field in self._fixed_means:  # with no force, the constant mode never moves
             self._work[field].flat[0] = 0
+        return totals
+
+    def _plan(self, watching: bool) -> Pointwise:
+        equation = self._equation
+        inside = Integrands(equation.forces)
+        if watching:
+            inside = Integrands(equation.forces, [equation.density], equation.curvature_extremes)
+        return Pointwise(self._sweep, equation.names, inside, {})

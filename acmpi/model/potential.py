@@ -31,6 +31,7 @@ class Potential:
         bend = below * excess + (above - below) * apply("maximum", excess, 0)
         slope = force.substitute({"phi": nearest})
         self.force = slope + bend
+        self.curvature = self._curvature.substitute({"phi": nearest})
         self.density = density.substitute({"phi": nearest}) + (slope + bend / 2) * excess
 
     @cached_property

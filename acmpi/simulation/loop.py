@@ -96,6 +96,11 @@ class Simulation:
         return self._solver.progress.step
 
     @property
+    def evaluations(self) -> float:
+        """The sweeps so far, over all resumes. A row of diagnostics takes half of one."""
+        return self._solver.sweep.trips
+
+    @property
     def finished(self) -> bool:
         """At time.end, or steady."""
         return self._solver.finished

@@ -16,7 +16,7 @@ from acmpi.stepping.solver import Solver
 from acmpi.storage.atomic import write_text
 from acmpi.storage.checkpoints import describe, write_checkpoint
 from acmpi.storage.directory import RunDirectory
-from acmpi.storage.header import Header
+from acmpi.storage.header import Header, value_names
 from acmpi.storage.reader import StoredFile
 from acmpi.storage.snapshots import write_snapshot
 from acmpi.storage.table import Table
@@ -97,7 +97,7 @@ class Outputs:
         for path in (path for at, path in directory.files("snapshot").items() if at <= step):
             try:
                 with StoredFile(path) as stored:
-                    shape = stored.shape("phi")[::-1]
+                    shape = stored.shape(value_names(stored.header.fields)[0])[::-1]
                     frames.append(
                         Frame(f"snapshots/{path.name}", stored.header.progress.time, shape)
                     )

@@ -14,7 +14,9 @@ from acmpi.model.initial import sample
 from acmpi.parallel.memory import memory_limit
 from acmpi.parallel.ranks import Ranks
 from acmpi.spectral.bases import bases_of
-from acmpi.stepping.schemes import Scheme
+from acmpi.stepping.corrector import STORED_RESIDUALS
+from acmpi.stepping.schemes import schemes_for
+from acmpi.stepping.solver import levels_kept
 from acmpi.sweep.costs import choose_grid, show, step_cost
 
 _PROCESS_BYTES = 170e6  # Python, the libraries, tiles and I/O buffers
@@ -36,19 +38,23 @@ class Plan:
         self.cost = step_cost(self.bases, self.grid)
         self.equation = equation = Equation(case)
         self.potential = equation.potential
-        self.scheme = Scheme(
-            case.time, case.model.mobility, equation.well_curvature, equation.curvature_bound
-        )
+        (self.scheme,) = schemes_for(case.time, equation)
 
     @property
-    def steps(self) -> int:
-        """With a fixed step."""
-        return math.ceil(self.case.time.end / self.case.time.dt - 1e-9)
+    def steps(self) -> int | None:
+        """None unless the step is fixed."""
+        dt = self.case.time.fixed_step
+        return math.ceil(self.case.time.end / dt - 1e-9) if dt else None
 
     @property
     def memory_per_rank(self) -> float:
         """Bytes at the peak, which is the writing of a snapshot."""
-        arrays = 4 if self.case.time.tolerance else 3
+        time = self.case.time
+        arrays = levels_kept(time) + 1.0  # with the sweep's own
+        if time.fixed_step is None:
+            arrays += 1  # a trial step
+        if time.scheme == "bdf":
+            arrays += 1 + STORED_RESIDUALS / 2
         points = self.case.snapshot_shape
         sizes = [float(self.cost.modes)]
         for basis, count in zip(self.bases, points, strict=True):
@@ -69,13 +75,15 @@ class Plan:
         """Of a checkpoint and of a snapshot."""
         level = math.prod(basis.slots for basis in self.bases)
         shared = level + sum(basis.modes * basis.slots for basis in self.bases) + 1024
-        return 8 * (shared + level), 8 * (shared + math.prod(self.case.snapshot_shape))
+        return 8 * (shared + (levels_kept(self.case.time) - 1) * level), 8 * (
+            shared + math.prod(self.case.snapshot_shape)
+        )
 
     @property
     def snapshots(self) -> int:
         time, interval = self.case.time, self.case.output.snapshot_interval
         count = math.ceil(time.end / (interval or time.end or 1) - 1e-9)
-        return 1 + (count if time.tolerance else min(count, self.steps))
+        return 1 + (count if self.steps is None else min(count, self.steps))
 
     def memory_shortage(self, ranks_here: int) -> str | None:
         needed, limit = ranks_here * self.memory_per_rank, memory_limit()
@@ -107,7 +115,7 @@ class Plan:
             axes.append(basis.centre + basis.half_length * np.concatenate([-nodes, nodes]))
         coordinates = dict(zip("xyz", np.ix_(*axes), strict=False))
         field, time = self.equation.fields[0], self.case.time
-        first_substep = min(time.dt, time.end) / time.startup_steps
+        first_substep = min(time.dt or time.end, time.end) / time.startup_steps
         for key, expression, at in (
             ("initial.expression", field.start, 0.0),
             ("model.exact", field.exact, 0.0),
@@ -117,7 +125,13 @@ class Plan:
                 sample(key, expression, coordinates, at)
 
     def warnings(self) -> list[str]:
-        return [text for text in (self._resolution_warning(), self._stability_warning()) if text]
+        found = self._unused_warning(), self._resolution_warning(), self._stability_warning()
+        return [text for text in found if text]
+
+    def _unused_warning(self) -> str | None:
+        keys, time = self.case.unused_keys(), self.case.time
+        reason = "without time.dt the scheme is bdf" if time.dt is None else f"for {time.scheme}"
+        return f"{', '.join(keys)}: not used, {reason}." if keys else None
 
     def front_tail(self) -> float | None:
         """Roughly, the relative size of the first mode of a front that is left out."""
@@ -137,7 +151,7 @@ class Plan:
 
     def _stability_warning(self) -> str | None:
         time = self.case.time
-        if time.tolerance or self.scheme.is_proven(time.dt):
+        if time.dt is None or time.tolerance or self.scheme.is_proven(time.dt):
             return None
         (a, b), (least_a, least_b) = (
             self.scheme.stabilisers(time.dt),

@@ -1,6 +1,8 @@
 """Take a solver up from a checkpoint: a directory's own, or another run's for a restart."""
 
 import dataclasses
+import math
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,7 @@ from acmpi.case.values import shown
 from acmpi.errors import InputError
 from acmpi.inputs.projection import input_digest
 from acmpi.stepping.clock import Ticks
+from acmpi.stepping.levels import Progress
 from acmpi.stepping.solver import Solver
 from acmpi.storage.checkpoints import read_levels
 from acmpi.storage.directory import DAMAGED_SUFFIX, RunDirectory
@@ -18,6 +21,7 @@ from acmpi.storage.loading import open_sound
 from acmpi.storage.reader import StoredFile, UnsoundFile, open_on_all
 from acmpi.storage.table import whole_rows
 
+_NOT_THE_EQUATION = ("domain.", "initial.", "time.", "output.")
 _START_OVER = "choose another directory with -o, or discard this run with --overwrite"
 
 
@@ -61,7 +65,8 @@ def restart_from(solver: Solver, source: Path) -> str:
                 "or name the checkpoint as initial.file, which starts from its field at t = 0."
             )
         _require_not_past(header, case, path)
-        lost = read_levels(stored, solver)
+        progress = _carried_on(header, case, changed)
+        lost = read_levels(stored, solver, count=1 + len(progress.dts))
     if any(
         new.modes < old.modes
         for old, new in zip(header.case.domain.axes, case.domain.axes, strict=True)
@@ -69,15 +74,24 @@ def restart_from(solver: Solver, source: Path) -> str:
         size = f"{lost:.2g}" if lost > 1e-7 else "less than 1e-7"
         ranks.warn(f"--restart: the modes that were cut held {size} of the field's L2 norm.")
 
-    progress = dataclasses.replace(header.progress)
-    if changed.keys() & {"time.dt", "time.tolerance"}:
-        progress.clock_origin, progress.next_dt = progress.time, 0.0
-    # The previous level obeys the old equation, and would make the new run first order.
-    if any(key.startswith(("model.", "parameters.")) for key in changed):
-        progress.last_dt = 0.0
     solver.begin(progress)
     ranks.say(f"Restarting from {path}, at step {progress.step}, t = {progress.time:g}.")
     return header.fingerprint
+
+
+def _carried_on(header: Header, case: Case, changed: Collection[str]) -> Progress:
+    """As much of the old run's history as suits the new case."""
+    progress = dataclasses.replace(header.progress)
+    changes_march = (
+        "bdf" in (header.case.time.scheme, case.time.scheme) and "time.scheme" in changed
+    )
+    if changes_march or any(key in changed for key in ("time.dt", "time.tolerance")):
+        progress.clock_origin, progress.next_dt = progress.time, 0.0
+    # The earlier levels obey the old equation, and would make the new run first order.
+    is_other_equation = any(not key.startswith(_NOT_THE_EQUATION) for key in changed)
+    if is_other_equation or changes_march or (case.time.scheme == "bdf" and changed):
+        progress.forget_history()
+    return progress
 
 
 def _checkpoint_at(source: Path) -> Path:
@@ -122,7 +136,7 @@ def _require_same_run(
 
 def _require_not_past(header: Header, case: Case, path: Path) -> None:
     reached, end = header.progress.time, case.time.end
-    if reached > end and not Ticks(case.time.dt).coincide(reached, end):
+    if reached > end and not Ticks(case.time.dt or math.ulp(end)).coincide(reached, end):
         raise InputError(f"time.end: {path} is at t = {reached:g}, past {end:g}. Give a later end.")
 
 

@@ -16,7 +16,6 @@ from acmpi.spectral.transforms import to_state_layout
 from acmpi.stepping.levels import Progress
 from acmpi.stepping.solver import Solver
 from acmpi.storage.directory import RunDirectory
-from acmpi.storage.header import CURRENT
 from acmpi.storage.loading import open_sound
 from acmpi.storage.reader import is_acmpi_file, open_on_all
 
@@ -29,7 +28,7 @@ def start(solver: Solver) -> None:
         if solver.ranks.on_root(lambda: _is_earlier_run(path)):
             state += _project_run(solver, path)
         else:
-            space, phases = solver.space, solver.potential.phases()
+            space, phases = solver.space, solver.equation.potential.phases()
             add_samples(state, space.axes, space.grid, solver.ranks, initial, phases)
     solver.begin(Progress())
 
@@ -70,7 +69,7 @@ def _project_run(solver: Solver, path: Path) -> np.ndarray:
         old_bases = bases_of(stored.header.case.domain)
         region = space.grid.file_block([basis.slots for basis in old_bases])
         old = np.empty(extents(region))
-        stored.read_block(CURRENT, region, old, ranks)
+        stored.read_block(stored.level_name(), region, old, ranks)
         axes = zip(space.axes, old_bases, stored.matrices(), strict=True)
         matrices = [basis_projection(axis, basis) @ matrix for axis, basis, matrix in axes]
     return to_state_layout(space.grid, old, matrices)

@@ -25,13 +25,14 @@ class Field:
         coefficients: Any,
         time: float,
         step: int,
+        name: str,
         ranks: Ranks | None = None,
     ) -> None:
         """`coefficients` is this rank's block, in memory or on disk, and only ever sliced in x.
 
         `matrices` take the block's modes to the standard bases.
         """
-        self.time, self.step = time, step
+        self.time, self.step, self.name = time, step, name
         self.bounds = tuple((basis.lower, basis.upper) for basis in bases)
         self.modes = tuple(basis.modes for basis in bases)
         self._bases, self._matrices, self._coefficients = bases, matrices, coefficients

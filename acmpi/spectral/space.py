@@ -41,8 +41,11 @@ class Space:
         self.volume = math.prod(2 * basis.half_length for basis in self.bases)
         self.seconds = dict.fromkeys(("products", "pointwise", "transposes", "I/O"), 0.0)
 
-    def zeros(self) -> np.ndarray:
-        return aligned_zeros(self.fields, *extents(self.block))
+    def zeros(self, dtype: type = np.float64) -> np.ndarray:
+        return aligned_zeros(
+            self.fields,
+            *extents(self.block),
+        )
 
     def by_row_and_column(
         self, combine: np.ufunc, vector_of: Callable[[Axis], np.ndarray]

@@ -1,10 +1,24 @@
 """The fields at the newest times, and where a run stands."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from acmpi.spectral.space import Space
+
+
+class BdfMemory(NamedTuple):
+    """What the scheme bdf carries from step to step."""
+
+    order: int
+    steps_at_order: int
+    energy: float
+    curvatures: Sequence[Sequence[float]]  # for each group, as are the next two
+    peaks: Sequence[float]  # the largest error scale so far
+    drifts: Sequence[float]  # how far the mean has travelled
+    means: Sequence[float]  # for each field
 
 
 @dataclass
@@ -16,7 +30,19 @@ class Progress:
     last_dt: float = 0.0  # 0: there is no previous level to use
     clock_origin: float = 0.0  # where the grid of fixed steps begins
     next_dt: float = 0.0  # what error control wants; 0: time.dt
-    error_scale: float = 0.0  # the size against which errors are judged
+    earlier_dts: tuple[float, ...] = ()  # between the levels before the last two, newest first
+    error_scales: tuple[float, ...] = ()  # for each group: the size by which errors are judged
+    speed: float = 0.0  # of the last step, as a guide to whether the run is steady
+    evaluations: float = 0.0
+    bdf: BdfMemory | None = None
+
+    @property
+    def dts(self) -> tuple[float, ...]:
+        """Between all the levels that there are."""
+        return (self.last_dt, *self.earlier_dts) if self.last_dt else ()
+
+    def forget_history(self) -> None:
+        self.last_dt, self.earlier_dts, self.bdf = 0.0, (), None
 
 
 class Levels:
@@ -39,3 +65,7 @@ class Levels:
 
     def accept(self) -> None:
         self.turn = (self.turn - 1) % len(self._arrays)
+
+    def take_back(self) -> None:
+        """Undo `accept`."""
+        self.turn = (self.turn + 1) % len(self._arrays)

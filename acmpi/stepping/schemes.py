@@ -11,6 +11,7 @@ With δ = uⁿ⁺¹ − uⁿ, d = uⁿ − uⁿ⁻¹, ω = τ/τ_previous and λ
 from typing import Any, NamedTuple
 
 from acmpi.case.sections import Time
+from acmpi.model.equation import Equation
 
 MAX_RATIO = 2.0  # of a step to the one before; beyond it the scheme begins again
 _ADAPTIVE_MARGIN = 1.25  # on the curvature at the wells
@@ -35,7 +36,7 @@ class Scheme:
     def __init__(self, time: Time, mobility: float, curvature: float, bound: float) -> None:
         self._time, self.mobility = time, mobility
         self._is_bdf2 = time.scheme == "sl-bdf2"
-        self._bound, self._well_curvature = bound, curvature
+        self.bound, self._well_curvature = bound, curvature
         self.curvature = curvature or bound
         always = mobility * bound**2 / 16, bound / (1 if self._is_bdf2 else 2)
         self._given = [
@@ -45,7 +46,7 @@ class Scheme:
 
     def proven_bounds(self, dt: float) -> tuple[float, float]:
         """The least A and B for which the energy law is proven at this step."""
-        rate, bound = 1 / (dt * self.mobility), self._bound
+        rate, bound = 1 / (dt * self.mobility), self.bound
         b = bound - rate / 2 if self._is_bdf2 else bound / 2
         return max(0.0, (bound / 2 - rate) / dt), max(0.0, b)
 
@@ -61,7 +62,7 @@ class Scheme:
     def is_proven(self, dt: float) -> bool:
         pairs = zip(self.stabilisers(dt), self.proven_bounds(dt), strict=True)
         # SL-CN needs no B at all for small steps: ‖δδφ‖² ≤ 2‖δ‖² + 2‖d‖² moves it onto A's term.
-        tiny = not self._is_bdf2 and dt * self.mobility * self._bound <= 2 / 3
+        tiny = not self._is_bdf2 and dt * self.mobility * self.bound <= 2 / 3
         return tiny or all(given >= least * (1 - 1e-12) for given, least in pairs)
 
     def linear_bound(self, dt: float, margin: float = 1.0) -> float:
@@ -72,7 +73,7 @@ class Scheme:
     def change_weight(self, dt: float, at_wells: bool = False) -> float:
         """The factor of ‖δφ‖² in the modified energy; `at_wells` takes their F″ for L."""
         b = self.stabilisers(dt)[1]
-        curvature = self._well_curvature if at_wells else self._bound
+        curvature = self._well_curvature if at_wells else self.bound
         if self._is_bdf2:
             return 1 / (4 * dt * self.mobility) + curvature / 2 + b / 2
         return curvature / 4 + b / 2
@@ -88,4 +89,10 @@ class Scheme:
     def substep_rule(self, dt: float, count: int, done: int) -> Rule:
         """Stabilised Euler, for the first step. There d is the sum of the substeps `done`."""
         omega = 1 / done if done else 0.0
-        return Rule(count / dt, 0.0, 0.0, 0.0, 1.0, omega, 0.0, least_damping=self._bound / 2)
+        return Rule(count / dt, 0.0, 0.0, 0.0, 1.0, omega, 0.0, least_damping=self.bound / 2)
+
+
+def schemes_for(time: Time, equation: Equation) -> list[Scheme]:
+    """One for each group of fields."""
+    mobility = equation.fields[0].mobility
+    return [Scheme(time, mobility, equation.well_curvature, equation.curvature_bound)]

@@ -1,35 +1,27 @@
-"""A case's field and its march through time. It knows nothing of files."""
+"""A case's fields and their march through time. It knows nothing of files."""
 
-import math
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Self
 
 from acmpi.case.schema import Case
-from acmpi.errors import RunError
-from acmpi.model.diagnostics import Diagnostics, Measures, Meter
+from acmpi.case.sections import Time
+from acmpi.model.diagnostics import Diagnostics
 from acmpi.model.equation import Equation
-from acmpi.model.forces import Forces
 from acmpi.parallel.ranks import Ranks
-from acmpi.parallel.threads import Team
 from acmpi.spectral.field import Field
-from acmpi.spectral.space import Space
-from acmpi.stepping.control import AdaptiveSteps, FixedSteps, Step
-from acmpi.stepping.levels import Levels, Progress
-from acmpi.stepping.schemes import MAX_RATIO, Scheme
-from acmpi.stepping.stepper import Norms, Stepper
-from acmpi.sweep.costs import choose_grid, step_cost
-from acmpi.sweep.sweep import Sweep
-
-ENERGY_ROUND_OFF = 1e-12
-_MOST_REJECTIONS = 100  # in a row
+from acmpi.stepping.bdf import BdfMarch
+from acmpi.stepping.corrector import Corrector
+from acmpi.stepping.levels import Progress
+from acmpi.stepping.stabilised import StabilisedMarch
+from acmpi.stepping.state import State
+from acmpi.stepping.stepper import Stepper
 
 
-class BlowUp(RunError):
-    """The field has grown without bound."""
+def levels_kept(time: Time) -> int:
+    return time.order + 1 if time.scheme == "bdf" else 2
 
 
-class Solver:
+class Solver(State):
     """Fill `levels[0]`, call `begin`, then `advance` until `finished`. All are collective."""
 
     def __init__(
@@ -39,36 +31,27 @@ class Solver:
         grid: Sequence[int] | None = None,
         threads: int | None = None,
     ) -> None:
-        self.case, self.ranks = case, ranks
-        self.equation = equation = Equation(case)
-        self.potential, bases = equation.potential, equation.bases[0]
-        grid = choose_grid(bases, ranks.size, grid)
-        team = Team(threads, ranks.size, step_cost(bases, grid).flops)
-        self.space = Space(equation.bases, ranks, grid, team)
+        can_reject = case.time.fixed_step is None
+        super().__init__(Equation(case), ranks, grid, threads, levels_kept(case.time), can_reject)
+        self._engine: Corrector | Stepper
         with ranks.agreed():
-            self.sweep = Sweep(self.space, dtype=equation.dtype)
-            self.levels = Levels(self.space, 2, can_reject=bool(case.time.tolerance))
-            self.forces = Forces(equation, self.sweep)
-            self.stepper = Stepper(self.space, self.forces, self.levels)
-            self._meter = Meter(equation, self.sweep, self.forces)
-        self.rejections = 0
-        self.begin(Progress(), case)
+            if case.time.scheme == "bdf":
+                self._engine = Corrector(self)
+            else:
+                self._engine = Stepper(self.space, self.forces, self.levels)
+        self.case = case
+        self.begin(Progress())
 
     def begin(self, progress: Progress, case: Case | None = None) -> None:
-        """Go on from the stepper's levels. `case` may bring another scheme, step, A, B or end."""
+        """Go on from the levels. `case` may bring another step, end, A, B or paper's scheme."""
         self.case = case = case or self.case
-        self.progress = progress
-        self.scheme = Scheme(
-            case.time,
-            case.model.mobility,
-            self.equation.well_curvature,
-            self.equation.curvature_bound,
-        )
-        self._rule = lru_cache(maxsize=1)(lambda *steps: [self.scheme.rule(*steps)])
-        self._steps: AdaptiveSteps | FixedSteps = (
-            AdaptiveSteps(case) if case.time.tolerance else FixedSteps(case, progress.clock_origin)
-        )
-        self._measures: Measures | None = None
+        self.progress, self._measures = progress, None
+        self.sweep.trips += progress.evaluations
+        self.march: BdfMarch | StabilisedMarch
+        if isinstance(self._engine, Corrector):
+            self.march = BdfMarch(self, case, self._engine)
+        else:
+            self.march = StabilisedMarch(self, case, self._engine)
         if progress.last_dt == 0:
             self.forces.walls.impose(self.levels[0], progress.time)
             self.levels[1][...] = self.levels[0]
@@ -76,58 +59,43 @@ class Solver:
 
     @property
     def finished(self) -> bool:
-        return self._is_steady or self._steps.at_end(self.progress.time)
+        return self._is_steady or self.has_reached(self.case.time.end)
 
-    def advance(self) -> None:
-        progress = self.progress
-        if isinstance(self._steps, FixedSteps):
-            step = self._steps.next_step(progress.time)
-            norms, measures = self._attempt(step), None
-        else:
-            step, norms, measures = self._find_step(self._steps)
-        self._check_growth(step, norms)
-        self.levels.accept()
-        was_first = self._is_first(step)
-        progress.step, progress.time, progress.last_dt = progress.step + 1, step.arrival, step.dt
-        self._measures = measures
-        # The step's own norm spares most steps the measurement that decides.
-        limit = self.case.time.steady
-        if limit and (was_first or self._rms(norms.change) < 2 * limit * step.dt):
-            self._is_steady = self._has_settled()
+    def has_reached(self, time: float) -> bool:
+        return self.march.steps.has_reached(self.progress.time, time)
 
-    def measures(self) -> Measures:
-        if self._measures is None:
-            self._measures = self._meter(self.levels[0], self.levels[1], self.progress.time)
-        return self._measures
+    def advance(self, until: float | None = None) -> None:
+        """One step, which goes no further than `until` and time.end."""
+        end = self.case.time.end
+        self.march.advance(end if until is None else min(until, end))
+        self._is_steady = self._has_settled()
 
     def diagnostics(self) -> Diagnostics:
         progress, measures = self.progress, self.measures()
-        weight = self.scheme.change_weight(progress.last_dt) if progress.last_dt else 0
+        modified_energy = measures.energy
+        if progress.last_dt and isinstance(self.march, StabilisedMarch):
+            for scheme, group in zip(self.march.schemes, self.equation.groups, strict=True):
+                change = float(measures.change_squared[group].sum())
+                modified_energy += scheme.change_weight(progress.last_dt) * change
         return Diagnostics(
             step=progress.step,
             time=progress.time,
             dt=progress.last_dt,
             energy=measures.energy,
-            modified_energy=measures.energy + weight * float(measures.change_squared[0]),
+            modified_energy=modified_energy,
             mean=float(measures.mean[0]),
             min=float(measures.min[0]),
             max=float(measures.max[0]),
-            spectral_tail=self._meter.spectral_tail(self.levels[0], measures),
+            spectral_tail=self.meter.spectral_tail(self.levels[0], measures),
             l2_error=measures.l2_error,
         )
 
-    def field(self) -> Field:
+    def field(self, index: int = 0) -> Field:
         space, progress = self.space, self.progress
-        matrices = [
-            axis.matrix[:, part] for axis, part in zip(space.axes, space.block, strict=True)
-        ]
-        state = self.levels[0][0].copy()
-        return Field(space.bases, matrices, state, progress.time, progress.step, self.ranks)
-
-    def energy_round_off(self, energy: float) -> float:
-        """The rise that rounding can cause, also near a pure phase, where E itself vanishes."""
-        bulk = self.space.volume * self.equation.curvature_bound
-        return ENERGY_ROUND_OFF * (abs(energy) + 1e-4 * bulk)
+        parts = zip(space.field_axes[index], space.block, strict=True)
+        matrices = [axis.matrix[:, part] for axis, part in parts]
+        state, name = self.levels[0][index].copy(), self.equation.names[index]
+        return Field(space.bases, matrices, state, progress.time, progress.step, name, self.ranks)
 
     def close(self) -> None:
         self.space.close()
@@ -140,86 +108,9 @@ class Solver:
             self.ranks.settle(error)
         self.close()
 
-    def _is_first(self, step: Step) -> bool:
-        return step.dt > MAX_RATIO * self.progress.last_dt * (1 + 1e-9)
-
-    def _attempt(self, step: Step) -> Norms:
-        if self._is_first(step):
-            # Error control needs two substeps to compare.
-            count = max(self.case.time.startup_steps, 2 if self.case.time.tolerance else 1)
-            rules = [[self.scheme.substep_rule(step.dt, count, done)] for done in range(count)]
-            return self.stepper.attempt_substeps(rules, step.start, step.dt)[0]
-        return self.stepper.attempt(
-            self._rule(step.dt, self.progress.last_dt), step.start, step.dt
-        )[0]
-
-    def _find_step(self, steps: AdaptiveSteps) -> tuple[Step, Norms, Measures]:
-        """Shorten the step until its error is within the tolerance and the energy has not risen."""
-        case, progress, levels = self.case, self.progress, self.levels
-        before = self.measures()
-        typical = (self.potential.range[1] - self.potential.range[0]) / 4
-        largest_scale = max(typical, self._rms(before.norm_squared[0]))
-        variance = before.norm_squared[0] / self.space.volume - before.mean[0] ** 2
-        scale = progress.error_scale or math.sqrt(max(variance, 0.0))
-        wanted = progress.next_dt or case.time.dt
-        for _ in range(_MOST_REJECTIONS):
-            step = steps.next_step(progress.time, wanted)
-            if step.arrival == step.start:
-                break
-            norms = self._attempt(step)
-            # A small perturbation grows, and its error with it, so errors are judged against
-            # the field's first variation plus the distance that it has moved since.
-            change, bend = self._rms(norms.change), self._rms(norms.second_difference)
-            reached = min(largest_scale, max(1e-6 * largest_scale, scale + change))
-            is_first = self._is_first(step)
-            is_accurate, wanted = steps.judge(
-                self.scheme, step.dt, change / reached, bend / reached, is_first
-            )
-            if is_accurate:
-                after = self._meter(levels.trial, levels[0], step.arrival)
-                allowed = before.energy + self.energy_round_off(before.energy)
-                if self.equation.is_driven or after.energy <= allowed:
-                    progress.next_dt, progress.error_scale = wanted, reached
-                    return step, norms, after
-                wanted = step.dt / 2
-            self.rejections += 1
-        raise BlowUp(
-            f"at step {progress.step + 1} (t = {progress.time:g}) no step is short enough. Check "
-            "that the source and the potential are finite there, or raise time.tolerance."
-        )
-
-    def _check_growth(self, step: Step, norms: Norms) -> None:
-        """An unstable scheme swings ever wider. Catch it while the numbers still mean something."""
-        lower, upper = self.potential.range
-        is_finite = self._rms(norms.field) < 1e40
-        if is_finite and not (
-            self._rms(norms.change) > upper - lower
-            and norms.second_difference > norms.change > norms.old_change
-            and norms.field > norms.old_field
-            and not self._is_first(step)
-            and not (self.scheme.is_proven(step.dt) or self.case.time.tolerance)
-        ):
-            return
-        (a, b), (least_a, least_b) = (
-            self.scheme.stabilisers(step.dt),
-            self.scheme.proven_bounds(step.dt),
-        )
-        advice = (
-            f"Lower time.dt from {step.dt:g}, or raise time.A and time.B from {a:g} and {b:g} "
-            f'to {least_a:.4g} and {least_b:.4g}, which "auto" gives.'
-        )
-        if self.scheme.is_proven(step.dt) or self.case.time.tolerance:
-            advice = "Its time.dt, A and B are safe, so check that model.potential has a minimum."
-        if self.case.model.source is not None:
-            advice += " Check also that model.source is finite at that time."
-        raise BlowUp(
-            f"the field {'blew up' if is_finite else 'blew up or is not finite'} at step "
-            f"{self.progress.step + 1} (t = {step.arrival:g}). {advice}"
-        )
-
     def _has_settled(self) -> bool:
-        limit, dt = self.case.time.steady, self.progress.last_dt
-        return bool(limit and dt and self._rms(self.measures().change_squared[0]) < limit * dt)
-
-    def _rms(self, squared_norm: float) -> float:
-        return math.sqrt(squared_norm / self.space.volume)
+        """A step is never much faster than the equation, so its speed spares most sweeps here."""
+        limit, progress = self.case.time.steady, self.progress
+        if not (limit and progress.last_dt) or progress.speed > 2 * limit:
+            return False
+        return self.residual() < limit

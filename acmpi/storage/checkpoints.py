@@ -1,70 +1,110 @@
-"""A solver's two time levels, to a file and back, on any ranks and into any number of modes."""
+"""A solver's time levels, to a file and back, on any ranks and into any number of modes."""
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from acmpi.errors import InputError
 from acmpi.parallel.pencils import extents
+from acmpi.spectral.axes import Axis
 from acmpi.spectral.bases import bases_of
 from acmpi.spectral.space import Space
 from acmpi.spectral.transforms import to_state_layout
 from acmpi.stepping.solver import Solver
 from acmpi.storage.blocks import Block
-from acmpi.storage.header import CURRENT, PREVIOUS, Header, matrix_name
+from acmpi.storage.header import Header, level_name, matrix_name
 from acmpi.storage.reader import StoredFile
 from acmpi.storage.writer import write_file
 
 
 def describe(solver: Solver, kind: str = "checkpoint") -> Header:
-    progress = dataclasses.replace(solver.progress)
+    progress = dataclasses.replace(solver.progress, evaluations=solver.sweep.trips)
     return Header(kind, solver.case.to_numeric_toml(), progress, finished=solver.finished)
 
 
-def axis_matrices(space: Space) -> dict[str, np.ndarray]:
-    return {matrix_name(k): axis.matrix for k, axis in enumerate(space.axes)}
+def axis_matrices(solver: Solver) -> dict[str, np.ndarray]:
+    first = solver.space.axes
+    matrices = {matrix_name(k): axis.matrix for k, axis in enumerate(first)}
+    for name, axes in zip(solver.equation.names, solver.space.field_axes, strict=True):
+        matrices |= {
+            matrix_name(k, name): a.matrix for k, a in enumerate(axes) if a is not first[k]
+        }
+    return matrices
+
+
+def level_blocks(solver: Solver, age: int) -> dict[str, Block]:
+    space, names = solver.space, solver.equation.names
+    return {
+        level_name(age, names, k): Block(values, space.block, space.shape)
+        for k, values in enumerate(solver.levels[age])
+    }
 
 
 def write_checkpoint(path: Path, solver: Solver, header: Header) -> None:
-    space = solver.space
-    levels = {CURRENT: solver.levels[0][0], PREVIOUS: solver.levels[1][0]}
-    blocks = {name: Block(level, space.block, space.shape) for name, level in levels.items()}
+    blocks: dict[str, Block] = {}
+    for age in range(2 + len(solver.progress.earlier_dts)):
+        blocks |= level_blocks(solver, age)
     hints = solver.case.output.mpi_io_hints
-    write_file(path, solver.ranks, header, blocks, axis_matrices(space), hints)
+    write_file(path, solver.ranks, header, blocks, axis_matrices(solver), hints)
 
 
-def read_levels(stored: StoredFile, solver: Solver) -> float:
-    """Fill the solver's levels. Returns the share of the field's L² norm that its modes lack."""
+def read_levels(stored: StoredFile, solver: Solver, count: int | None = None) -> float:
+    """Fill the solver's newest levels, by default all that are stored.
+
+    Returns the share of the fields' L² norm that the solver's modes lack.
+    """
     if stored.header.kind != "checkpoint":
         raise InputError(
             f"{stored.path}: a snapshot, which has one time level. Give a checkpoint, "
             "or name the snapshot as initial.file."
         )
-    read_level(stored, PREVIOUS, solver.space, solver.levels[1][0])
-    lost = read_level(stored, CURRENT, solver.space, solver.levels[0][0])
-    progress = stored.header.progress
-    solver.forces.walls.impose(solver.levels[0], progress.time)
-    solver.forces.walls.impose(solver.levels[1], progress.time - progress.last_dt)
-    return lost
+    ages = range(count or 2 + len(stored.header.progress.earlier_dts))
+    losses = [read_level(stored, age, solver, solver.levels[age]) for age in ages]
+    return losses[0]
 
 
-def read_level(stored: StoredFile, name: str, space: Space, state: np.ndarray) -> float:
-    """One level into a state array of a space with the same box, walls and kinds of basis."""
-    ranks = space.ranks
-    with ranks.agreed():
-        matrices = stored.matrices()
-    bases = bases_of(stored.header.case.domain)
-    if all(np.array_equal(a.matrix, m) for a, m in zip(space.axes, matrices, strict=True)):
-        stored.read_block(name, space.block, state, ranks)
+def read_level(stored: StoredFile, age: int, solver: Solver, state: np.ndarray) -> float:
+    """Into a state array of a solver with the same fields, box and kinds of basis."""
+    space, progress, norms = solver.space, stored.header.progress, []
+    for field, name in enumerate(solver.equation.names):
+        index, axes = stored.field_index(name), space.field_axes[field]
+        with space.ranks.agreed():
+            matrices = stored.matrices(index)
+        dataset = stored.level_name(age, index)
+        if all(np.array_equal(a.matrix, m) for a, m in zip(axes, matrices, strict=True)):
+            stored.read_block(dataset, space.block, state[field], space.ranks)
+        else:
+            norms.append(_convert(stored, dataset, matrices, space, axes, state[field]))
+    if not norms:
         return 0.0
+    solver.forces.walls.impose(state, progress.time - sum(progress.dts[:age]))
+    before, after = np.sum(norms, axis=0)
+    return math.sqrt(max(0.0, 1 - after / before)) if before else 0.0
 
-    # Other modes, or the same ones from another LAPACK.
+
+def _convert(
+    stored: StoredFile,
+    dataset: str,
+    matrices: Sequence[np.ndarray],
+    space: Space,
+    axes: Sequence[Axis],
+    values: np.ndarray,
+) -> list[float]:
+    """From other modes, or the same from another LAPACK. Returns both squared norms."""
+    bases = bases_of(stored.header.case.domain)
     region = space.grid.file_block([basis.slots for basis in bases])
     old = np.empty(extents(region))
-    stored.read_block(name, region, old, ranks)
-    conversions = [a.conversion(b, m) for a, b, m in zip(space.axes, bases, matrices, strict=True)]
-    state[...] = to_state_layout(space.grid, old, conversions)
-    before, after = ranks.total([float(np.vdot(array, array)) for array in (old, state)])
-    return math.sqrt(max(0.0, 1 - after / before)) if before else 0.0
+    stored.read_block(dataset, region, old, space.ranks)
+    conversions = [a.conversion(b, m) for a, b, m in zip(axes, bases, matrices, strict=True)]
+    values[...] = to_state_layout(space.grid, old, conversions)
+    if stored.header.format_version == 1 and any(basis.walls for basis in bases):
+        # Its wall modes were not orthonormal, so the norm is taken in the standard basis.
+        scaled = [
+            np.sqrt(b.squared_norms())[:, None] * m for b, m in zip(bases, matrices, strict=True)
+        ]
+        square = [np.pad(m, [(0, m.shape[1] - len(m)), (0, 0)]) for m in scaled]
+        old = to_state_layout(space.grid, old, square)
+    return space.ranks.total([float(np.vdot(array, array)) for array in (old, values)])

@@ -1,8 +1,8 @@
 """What a checkpoint or snapshot says of itself. docs/outputs.md describes the format."""
 
-import dataclasses
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,16 +11,26 @@ import numpy as np
 
 from acmpi import __version__
 from acmpi.case.schema import Case
-from acmpi.stepping.levels import Progress
+from acmpi.stepping.levels import BdfMemory, Progress
 
 FORMAT = "acmpi"
-FORMAT_VERSION = 1
-
-CURRENT, PREVIOUS = "coefficients", "previous_coefficients"
+FORMAT_VERSION = 2
 
 
-def matrix_name(axis: int) -> str:
-    return f"matrix_{'xyz'[axis]}"
+def level_name(age: int, fields: Sequence[str] = ("phi",), index: int = 0) -> str:
+    """The dataset of one field's level; the newest has the age 0."""
+    name = {0: "coefficients", 1: "previous_coefficients"}.get(age, f"coefficients_{age}")
+    return name if len(fields) == 1 else f"{name}.{fields[index]}"
+
+
+def value_names(fields: Sequence[str]) -> Sequence[str]:
+    """The datasets of a snapshot's values. A lone field's is phi, whatever its name."""
+    return ["phi"] if len(fields) == 1 else fields
+
+
+def matrix_name(axis: int, field: str | None = None) -> str:
+    """With a field: of the matrix that it has if its modes differ from the first field's."""
+    return f"matrix_{'xyz'[axis]}" + (f".{field}" if field else "")
 
 
 @dataclass(frozen=True)
@@ -41,16 +51,24 @@ class Header:
         return Case.from_toml(self.case_text)
 
     @property
+    def fields(self) -> list[str]:
+        return [field.name for field in self.case.formulas.fields]
+
+    @property
     def fingerprint(self) -> str:
-        return f"{self.checksums[CURRENT]:016x}"
+        fields = self.fields
+        total = sum(self.checksums[level_name(0, fields, k)] for k in range(len(fields)))
+        return f"{total % 2**64:016x}"
 
     def to_attributes(self) -> dict[str, Any]:
+        control = dict(vars(self.progress))
         values = {
             "format": FORMAT,
             "acmpi_version": __version__,
             "case": self.case_text,
             "checksums": json.dumps(self.checksums),
-            **dataclasses.asdict(self.progress),
+            **{name: control.pop(name) for name in _PROGRESS_FIELDS},
+            "control": json.dumps(control),
             **{name: getattr(self, name) for name in _PLAIN_FIELDS},
         }
         return values | {"header_checksum": digest(values)}
@@ -60,7 +78,7 @@ class Header:
         return cls(
             case_text=values["case"],
             checksums=json.loads(values["checksums"]),
-            progress=Progress(**{name: values[name] for name in _PROGRESS_FIELDS}),
+            progress=_progress_in(values),
             **{name: values[name] for name in _PLAIN_FIELDS},
         )
 
@@ -74,13 +92,25 @@ _PLAIN_FIELDS = (
     "restarted_from",
     "input_digest",
 )
-_PROGRESS_FIELDS = tuple(each.name for each in dataclasses.fields(Progress))
-_SIGNED = ("case", "checksums", *_PLAIN_FIELDS, *_PROGRESS_FIELDS)
+_PROGRESS_FIELDS = ("step", "time", "last_dt", "clock_origin", "next_dt")
+
+
+def _progress_in(values: dict[str, Any]) -> Progress:
+    progress = {name: values[name] for name in _PROGRESS_FIELDS}
+    if values["format_version"] == 1:
+        scale = values["error_scale"]
+        return Progress(**progress, error_scales=(scale,) if scale else ())
+    for name, value in json.loads(values["control"]).items():
+        progress[name] = tuple(value) if isinstance(value, list) else value
+    progress["bdf"] = progress["bdf"] and BdfMemory(*progress["bdf"])
+    return Progress(**progress)
 
 
 def digest(values: dict[str, Any]) -> str:
     """Of acmpi's own attributes; a user may add others."""
-    signed = json.dumps({name: values[name] for name in _SIGNED}, sort_keys=True)
+    control = "error_scale" if values["format_version"] == 1 else "control"
+    names = ("case", "checksums", control, *_PLAIN_FIELDS, *_PROGRESS_FIELDS)
+    signed = json.dumps({name: values[name] for name in names}, sort_keys=True)
     return hashlib.sha256(signed.encode()).hexdigest()
 
 

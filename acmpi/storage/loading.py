@@ -9,25 +9,36 @@ from acmpi.parallel.ranks import log
 from acmpi.spectral.bases import bases_of
 from acmpi.spectral.field import Field
 from acmpi.storage.directory import RunDirectory
-from acmpi.storage.header import CURRENT
 from acmpi.storage.reader import StoredFile, UnsoundFile
 
 _LARGEST_IN_MEMORY = 1 << 23  # coefficients; a larger field is read a slab at a time
 
 
-def load(path: str | os.PathLike[str]) -> Field:
-    """The field in a checkpoint or a snapshot, or the newest one in a run's directory."""
-    return field_in(open_sound(Path(path)))
+def load(path: str | os.PathLike[str], field: str | None = None) -> Field:
+    """A field in a checkpoint or a snapshot, or its newest state in a run's directory.
+
+    `field` is its name; by default it is the first.
+    """
+    return field_in(open_sound(Path(path)), field)
 
 
-def field_in(stored: StoredFile) -> Field:
+def field_in(stored: StoredFile, name: str | None = None) -> Field:
     """Of a verified file, which this closes."""
     with stored:
-        header, matrices = stored.header, stored.matrices()
-        is_small = math.prod(stored.shape(CURRENT)) <= _LARGEST_IN_MEMORY
-        coefficients = stored.file[CURRENT][...] if is_small else stored.lazily(CURRENT)
-    bases = bases_of(header.case.domain)
-    return Field(bases, matrices, coefficients, header.progress.time, header.progress.step)
+        return read_field(stored, stored.field_index(name))
+
+
+def read_field(stored: StoredFile, index: int) -> Field:
+    """It stays usable when the file is closed."""
+    header, dataset = stored.header, stored.level_name(field=index)
+    is_small = math.prod(stored.shape(dataset)) <= _LARGEST_IN_MEMORY
+    coefficients = stored.file[dataset][...] if is_small else stored.lazily(dataset)
+    bases, matrices, progress = (
+        bases_of(header.case.domain),
+        stored.matrices(index),
+        header.progress,
+    )
+    return Field(bases, matrices, coefficients, progress.time, progress.step, header.fields[index])
 
 
 def open_sound(

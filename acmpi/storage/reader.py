@@ -10,13 +10,20 @@ from typing import Self
 import h5py
 import numpy as np
 
-from acmpi.errors import InputError
+from acmpi.errors import InputError, suggest
 from acmpi.inputs.hdf5 import open_hdf5
 from acmpi.parallel.pencils import extents
 from acmpi.parallel.ranks import Ranks
-from acmpi.spectral.bases import bases_of
 from acmpi.storage.blocks import Block, Region, split, whole
-from acmpi.storage.header import FORMAT, FORMAT_VERSION, Header, decode, digest, matrix_name
+from acmpi.storage.header import (
+    FORMAT,
+    FORMAT_VERSION,
+    Header,
+    decode,
+    digest,
+    level_name,
+    matrix_name,
+)
 
 _PIECE = 1 << 22  # numbers in one read
 
@@ -54,10 +61,27 @@ class StoredFile:
             self.file.close()
             raise
 
-    def matrices(self) -> list[np.ndarray]:
-        """Each axis's matrix from the stored modes to its standard basis."""
-        names = [matrix_name(k) for k in range(len(bases_of(self.header.case.domain)))]
-        return [self.read_whole(name) for name in names]
+    def field_index(self, name: str | None) -> int:
+        """By default of the first field. A lone field also answers to phi."""
+        fields = self.header.fields
+        if name is None or (name == "phi" and len(fields) == 1):
+            return 0
+        if name not in fields:
+            raise InputError(f"{self.path}: it has no field {name}. {suggest(name, fields)}")
+        return fields.index(name)
+
+    def level_name(self, age: int = 0, field: int = 0) -> str:
+        return level_name(age, self.header.fields, field)
+
+    def matrices(self, field: int = 0) -> list[np.ndarray]:
+        """Each axis's matrix from a field's stored modes to the standard basis."""
+        matrices = []
+        for axis in range(len(self.header.case.domain.bounds)):
+            own = matrix_name(axis, self.header.fields[field])
+            matrices.append(
+                self.read_whole(own if own in self.header.checksums else matrix_name(axis))
+            )
+        return matrices
 
     def shape(self, name: str) -> tuple[int, ...]:
         with self._reading():

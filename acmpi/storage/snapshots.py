@@ -7,23 +7,27 @@ import numpy as np
 from acmpi.spectral.transforms import to_file_layout
 from acmpi.stepping.solver import Solver
 from acmpi.storage.blocks import Block
-from acmpi.storage.checkpoints import axis_matrices
-from acmpi.storage.header import CURRENT, Header
+from acmpi.storage.checkpoints import axis_matrices, level_blocks
+from acmpi.storage.header import Header, value_names
 from acmpi.storage.writer import write_file
 
 
 def write_snapshot(path: Path, solver: Solver, header: Header) -> None:
-    space, state, shape = solver.space, solver.levels[0][0], solver.case.snapshot_shape
-    axes = list(zip(space.axes, shape, strict=True))
-    values = to_file_layout(space.grid, state, [a.values(np.linspace(-1, 1, n)) for a, n in axes])
-    blocks = {
-        # XDMF wants x fastest, so phi alone is indexed [z, y, x].
-        "phi": Block(values.T, space.grid.file_block(shape)[::-1], shape[::-1]),
-        CURRENT: Block(state, space.block, space.shape),
+    space, shape = solver.space, solver.case.snapshot_shape
+    blocks = level_blocks(solver, 0)
+    on_grid = {
+        (axis, count): axis.values(np.linspace(-1, 1, count))
+        for axes in set(space.field_axes)
+        for axis, count in zip(axes, shape, strict=True)
     }
+    for field, name in enumerate(value_names(solver.equation.names)):
+        matrices = [on_grid[pair] for pair in zip(space.field_axes[field], shape, strict=True)]
+        values = to_file_layout(space.grid, solver.levels[0][field], matrices)
+        # XDMF wants x fastest, so the values alone are indexed [z, y, x].
+        blocks[name] = Block(values.T, space.grid.file_block(shape)[::-1], shape[::-1])
     coordinates = {
         name: np.linspace(axis.basis.lower, axis.basis.upper, count)
-        for name, (axis, count) in zip("xyz", axes, strict=False)
+        for name, axis, count in zip("xyz", space.axes, shape, strict=False)
     }
-    small = coordinates | axis_matrices(space)
+    small = coordinates | axis_matrices(solver)
     write_file(path, solver.ranks, header, blocks, small, solver.case.output.mpi_io_hints)

@@ -169,4 +169,5 @@ def can_share(case: Case, ranks: int) -> bool:
 
 def _shape(case: Case) -> tuple:
     """What a solver is built for; the rest of a case can change in `Solver.begin`."""
-    return case.parameters, case.model, case.domain, case.time.tolerance is None
+    tables = case.model_dump(exclude={"time", "output"})
+    return tables, case.time.fixed_step is None, case.time.scheme == "bdf"

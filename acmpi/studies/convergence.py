@@ -16,9 +16,10 @@ from acmpi.plots.charts import draw_errors
 from acmpi.plots.saving import save_picture
 from acmpi.simulation.start import start
 from acmpi.stepping.levels import Progress
-from acmpi.stepping.solver import BlowUp, Solver
+from acmpi.stepping.schemes import schemes_for
+from acmpi.stepping.solver import Solver
+from acmpi.stepping.state import BlowUp
 from acmpi.storage.checkpoints import describe, read_level, write_checkpoint
-from acmpi.storage.header import CURRENT
 from acmpi.storage.reader import open_on_all
 from acmpi.studies.bench import Bench, Trial
 from acmpi.studies.reports import case_listing, cell, markdown_table, write_csv, write_report
@@ -28,10 +29,9 @@ Row = dict[str, Any]
 
 REFERENCE_STEPS = 10  # of the reference, in the finest step studied
 REFERENCE_MODES = 1.5  # times the case's own
-
-
-def with_fixed_steps(case: Case) -> Case:
-    return case.with_settings({"time.tolerance": None, "time.steady": None})
+FIXED_STEPS: dict[str, Any] = {"time.tolerance": None, "time.steady": None}
+_TOLERANCE_RATIO = 10  # from row to row, for the scheme bdf
+_LEAST_TOLERANCE = {"double": 1e-10, "single": 1e-5}
 
 
 def with_scaled_modes(case: Case, factor: float) -> Case:
@@ -46,16 +46,19 @@ def solving(bench: Bench, name: str, case: Case, first: Path | None = None) -> T
         if first is None:
             start(solver)
         else:
-            _read(solver, first, solver.levels[0][0])
+            _read(solver, first, solver.levels[0])
             solver.begin(Progress())
-        a, b = solver.scheme.stabilisers(case.time.dt)
+        result: Row = {"A": None, "B": None, "failure": None}
+        if dt := case.time.fixed_step:
+            result["A"], result["B"] = schemes_for(case.time, solver.equation)[0].stabilisers(dt)
+        trips_before = solver.sweep.trips
         try:
             while not solver.finished:
                 solver.advance()
         except BlowUp as error:
-            return {"A": a, "B": b, "failure": str(error)}
+            return result | {"failure": str(error)}
         write_checkpoint(bench.trials / f"{name}.h5", solver, describe(solver))
-        return {"A": a, "B": b, "failure": None}
+        return result | {"evaluations": solver.sweep.trips - trips_before}
 
     return Trial(name, case, work)
 
@@ -81,10 +84,37 @@ def compare(
     work = partial(_errors, paths=paths, truth=bench.trials / f"{stem}-reference.h5")
     (errors,) = bench.run(f"{label}: errors", [Trial(f"{stem}-errors", reference, work)])
     return [
-        {"dt": case.time.dt, "modes": show([axis.modes for axis in case.domain.axes])}
-        | {"A": result["A"], "B": result["B"], "l2_error": l2, "h1_error": h1}
+        _setting_of(case, result) | {"l2_error": l2, "h1_error": h1}
         for case, result, (l2, h1) in zip(cases, results, errors, strict=True)
     ]
+
+
+def _setting_of(case: Case, result: Row) -> Row:
+    modes = show([axis.modes for axis in case.domain.axes])
+    if case.time.fixed_step:
+        return {"dt": case.time.dt, "modes": modes, "A": result["A"], "B": result["B"]}
+    return {
+        "tolerance": case.time.tolerance,
+        "modes": modes,
+        "evaluations": result.get("evaluations"),
+    }
+
+
+def _time_key(case: Case) -> str:
+    """The key that makes a case more accurate in time."""
+    return "time.tolerance" if case.time.scheme == "bdf" else "time.dt"
+
+
+def _refinements(case: Case, levels: int) -> list[float]:
+    """Halved steps from the case's own, or tolerances that fall tenfold around the case's own."""
+    if dt := case.time.fixed_step:
+        return [dt / 2**k for k in range(levels)]
+    finest = max(
+        (case.time.tolerance or 1) / _TOLERANCE_RATIO ** (levels // 2),
+        REFERENCE_STEPS * _LEAST_TOLERANCE[case.domain.precision],
+    )
+    ladder = (float(f"{finest * _TOLERANCE_RATIO**k:.6g}") for k in reversed(range(levels)))
+    return [tolerance for tolerance in ladder if tolerance <= 1]
 
 
 def add_orders(rows: Sequence[Row], sizes: Sequence[float]) -> None:
@@ -98,10 +128,11 @@ def add_orders(rows: Sequence[Row], sizes: Sequence[float]) -> None:
 
 
 def in_time(bench: Bench, label: str, case: Case, steps: Sequence[float]) -> list[Row]:
-    reference = case.with_settings({"time.dt": steps[-1] / REFERENCE_STEPS})
+    key = _time_key(case)
+    reference = case.with_settings({key: steps[-1] / REFERENCE_STEPS})
     if case.model.exact:
         reference = with_scaled_modes(case, REFERENCE_MODES)
-    rows = compare(bench, label, [case.with_settings({"time.dt": dt}) for dt in steps], reference)
+    rows = compare(bench, label, [case.with_settings({key: dt}) for dt in steps], reference)
     add_orders(rows, steps)
     return rows
 
@@ -120,16 +151,17 @@ def in_modes(bench: Bench, case: Case, levels: int) -> tuple[list[Row], list[int
 
 
 def study_convergence(bench: Bench, case: Case, levels: int) -> Path:
-    case = with_fixed_steps(case)
-    steps = [case.time.dt / 2**k for k in range(levels)]
+    is_bdf = case.time.scheme == "bdf"
+    case = case.with_settings({"time.steady": None} if is_bdf else FIXED_STEPS)
+    steps = _refinements(case, levels)
     time_rows = in_time(bench, "time steps", case, steps)
     # Against an exact solution the step's own error is a floor, so it is made small.
-    finest = case.with_settings({"time.dt": steps[-1]}) if case.model.exact else case
+    finest = case.with_settings({_time_key(case): steps[-1]}) if case.model.exact else case
     mode_rows, counts = in_modes(bench, finest, levels)
 
     def write() -> Path:
         for name, rows, x, label, order in (
-            ("time", time_rows, steps, "time step", 2),
+            ("time", time_rows, steps, "tolerance" if is_bdf else "time step", 1 if is_bdf else 2),
             ("modes", mode_rows, counts, "modes (on the axis with most)", None),
         ):
             write_csv(bench.directory / f"{name}.csv", rows)
@@ -154,31 +186,32 @@ def error_cells(row: Row, norm: str) -> list[str]:
 
 def _paragraphs(case: Case, time_rows: list[Row], mode_rows: list[Row]) -> list[str]:
     def table(rows: list[Row]) -> str:
-        heading = ["dt", "modes", "A", "B", "L² error", "order", "H¹ error", "order"]
-        settings = (
-            [cell(r["dt"]), r["modes"], cell(r["A"], ".4g"), cell(r["B"], ".4g")] for r in rows
-        )
+        keys = [key for key in rows[0] if not key.startswith(("l2_", "h1_"))]
+        heading = [*keys, "L² error", "order", "H¹ error", "order"]
+        settings = ([r[key] if key == "modes" else cell(r[key]) for key in keys] for r in rows)
         errors = (error_cells(row, "l2") + error_cells(row, "h1") for row in rows)
         return markdown_table(heading, (a + b for a, b in zip(settings, errors, strict=True)))
 
+    refined = "step" if case.time.fixed_step else "tolerance"
     against = (
         "the exact solution, so each table levels off at the other kind of error"
         if case.model.exact
-        else f"a run with 1/{REFERENCE_STEPS} of the finest step or {REFERENCE_MODES:g}× the modes"
+        else f"a run with 1/{REFERENCE_STEPS} of the finest {refined} "
+        f"or {REFERENCE_MODES:g}× the modes"
     )
-    varies = len({(row["A"], row["B"]) for row in time_rows}) > 1
+    varies = len({(row.get("A"), row.get("B")) for row in time_rows}) > 1
     is_rough = case.initial.is_random or bool(case.initial.noise)
     return [
         "# Convergence",
-        f"Errors at t = {case.time.end:g} of {case.time.scheme.upper()} with fixed steps, against "
+        f"Errors at t = {case.time.end:g} of {case.time.scheme.upper()}, against "
         f"{against}. A dash in place of an error marks a run that blew up.",
         "The start is random, so rough: clean orders need a smooth one, such as a later "
         "checkpoint given as `initial.file`." * is_rough,
-        "## In the time step",
+        "## In the time step" if case.time.fixed_step else "## In the tolerance",
         table(time_rows),
         '"auto" changes A and B with the step; the order is 2 only between rows that share them. '
         'Give numbers or "unconditional" to hold them fixed.' * varies,
-        "![errors against the time step](time.png)",
+        "![errors in time](time.png)",
         "## In the modes",
         table(mode_rows),
         "Spectral convergence shows as an order that keeps growing.",
@@ -189,21 +222,21 @@ def _paragraphs(case: Case, time_rows: list[Row], mode_rows: list[Row]) -> list[
 
 def _read(solver: Solver, path: Path, state: np.ndarray) -> None:
     with open_on_all(path, solver.ranks) as stored:
-        read_level(stored, CURRENT, solver.space, state)
+        read_level(stored, 0, solver, state)
 
 
 def _errors(solver: Solver, paths: Sequence[Path | None], truth: Path) -> list:
-    space, wanted, error = solver.space, solver.levels[0][0], solver.levels[1][0]
+    space, wanted, error = solver.space, solver.levels[0], solver.levels[1]
     if solver.case.model.exact is None:
         _read(solver, truth, wanted)
     else:
-        wanted[...] = project_exact(solver.sweep, solver.equation.fields, solver.case.time.end)[0]
+        wanted[...] = project_exact(solver.sweep, solver.equation.fields, solver.case.time.end)
         solver.forces.walls.impose(solver.levels[0], solver.case.time.end)
-    (rows,), (columns,) = space.eigenvalues()
+    rows, columns = space.eigenvalues()
 
     def norms(path: Path) -> list[float]:
         _read(solver, path, error)
-        squares = np.square(error - wanted).reshape(len(rows), -1)
+        squares = np.square(error - wanted).reshape(space.fields, rows.shape[1], -1)
         size, slope = space.ranks.total(
             [float(squares.sum()), float(((rows + columns) * squares).sum())]
         )

@@ -12,9 +12,11 @@ from acmpi.plots.charts import draw_thresholds
 from acmpi.plots.saving import save_picture
 from acmpi.simulation.start import start
 from acmpi.stepping.levels import Progress
-from acmpi.stepping.solver import BlowUp, Solver
+from acmpi.stepping.schemes import schemes_for
+from acmpi.stepping.solver import Solver
+from acmpi.stepping.state import BlowUp
 from acmpi.studies.bench import Bench, Trial
-from acmpi.studies.convergence import with_fixed_steps
+from acmpi.studies.convergence import FIXED_STEPS
 from acmpi.studies.reports import (
     SCHEMES,
     case_listing,
@@ -56,8 +58,8 @@ def require_energy_law(case: Case) -> None:
 
 def first_rises(solver: Solver, steps: int, watched: Sequence[str]) -> dict[str, int | None]:
     """The step at which each watched energy first rises. The trial ends as soon as all have."""
-    dt = solver.case.time.dt
-    factors = (0.0, *(solver.scheme.change_weight(dt, at_wells) for at_wells in (False, True)))
+    dt, (scheme,) = solver.case.time.dt or 0.0, schemes_for(solver.case.time, solver.equation)
+    factors = (0.0, *(scheme.change_weight(dt, at_wells) for at_wells in (False, True)))
     weights = dict(zip(CRITERIA, factors, strict=True))
     rises: dict[str, int | None] = dict.fromkeys(watched)
     before = solver.measures()
@@ -71,7 +73,9 @@ def first_rises(solver: Solver, steps: int, watched: Sequence[str]) -> dict[str,
             weight = weights[name]
             old, new = (each.energy + weight * each.change_squared[0] for each in (before, after))
             # A modified energy needs two levels, so its law begins after the first step.
-            if (step > 1 or not weight) and not new <= old + solver.energy_round_off(old):
+            if (step > 1 or not weight) and not new <= old + solver.energy_round_off(
+                old, scheme.bound
+            ):
                 rises[name] = rises[name] or step
         if all(rises.values()):
             break
@@ -84,7 +88,7 @@ def find_thresholds(
 ) -> list[Row]:
     stem = label.replace(" ", "-").lower()
 
-    def search(solver: Solver, sought: str, given: float) -> Row:
+    def search(solver: Solver, dt: float, sought: str, given: float) -> Row:
         base, time = solver.case, solver.case.time
         start(solver)
         initial = solver.levels[0].copy()
@@ -105,8 +109,8 @@ def find_thresholds(
             least |= {name: value for name, rise in rises.items() if rise is None}
             if len(least) == len(CRITERIA):
                 break
-        needed = solver.scheme.linear_bound(time.dt)
-        factors = {"A": 2 * time.dt, "B": 4}
+        needed = schemes_for(time, solver.equation)[0].linear_bound(dt)
+        factors = {"A": 2 * dt, "B": 4}
         return {
             "scheme": time.scheme,
             "dt": time.dt,
@@ -121,10 +125,10 @@ def find_thresholds(
     trials = [
         Trial(
             f"{stem}-{scheme}-dt{dt}-least-{sought}-given-{given}",
-            with_fixed_steps(case).with_settings(
-                {"time.scheme": scheme, "time.dt": dt, "time.end": steps * dt}
+            case.with_settings(
+                FIXED_STEPS | {"time.scheme": scheme, "time.dt": dt, "time.end": steps * dt}
             ),
-            partial(search, sought=sought, given=given),
+            partial(search, dt=dt, sought=sought, given=given),
         )
         for sought, scheme, dt in itertools.product("AB", SCHEMES, time_steps)
         for given in GIVEN[sought]

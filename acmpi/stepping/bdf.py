@@ -1,0 +1,237 @@
+"""The scheme bdf: backward differences whose step and order follow the error."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from acmpi.case.schema import Case
+from acmpi.model.equation import Curvature
+from acmpi.spectral.axes import Axis
+from acmpi.spectral.passes import ModalFormula, ModalPass
+from acmpi.stepping.control import ChosenSteps, Step
+from acmpi.stepping.corrector import Corrector, Solution, lagrange_weights
+from acmpi.stepping.levels import BdfMemory
+from acmpi.stepping.state import State
+
+_MOST_GROWTH = {1: 2.0, 2: 2.0, 3: 1.5, 4: 1.25, 5: 1.12}  # of a step, by order
+_AIM = 0.5  # the share of the allowed error that a step aims at
+_LOCAL_SHARE = 0.3  # of the tolerance, for one step
+_LABOURED = 10  # evaluations; a step that took as many does not grow
+_MOST_REJECTIONS = 200  # in a row
+_MOST_ENERGY_REJECTIONS = 3  # the energy is an estimate, whose bias no short step removes
+_FEWEST_DRIVEN_STEPS = 100  # so that a pulse in time is not stepped over
+
+
+class Review(NamedTuple):
+    """Of a trial level. Errors are root mean squares, and all but `means` are by group."""
+
+    distances: list[list[float]]  # from the polynomials of the order below, this order and above
+    changes: list[float]  # from the newest level
+    sizes: list[float]
+    variations: list[float]
+    means: list[float]
+
+
+@ModalFormula
+def _review(trial: Any, levels: list[Any], weights: list[Any], integrals: Any, mean: Any) -> Any:
+    differences = [level - levels[0] for level in levels[1:]]
+    change, sums = trial - levels[0], []
+    for of_order in weights:
+        error = change - sum(w * d for w, d in zip(of_order, differences, strict=True))
+        sums.append(error * error)
+    constant = integrals[0] * integrals[1]
+    deviation = trial - mean * constant
+    return [*sums, change * change, deviation * deviation, deviation * constant]
+
+
+class BdfMarch:
+    def __init__(self, state: State, case: Case, corrector: Corrector) -> None:
+        self._state, self._time, self._corrector = state, case.time, corrector
+        self.steps = ChosenSteps(case.output.snapshot_interval, even=4)
+        self.rejections = 0
+        self._tolerance = case.time.tolerance or 1.0
+        # Errors of τ^(k+1) a step add up to τ^k, so that the run's error goes as the tolerance.
+        self._local_tolerance = _LOCAL_SHARE * self._tolerance ** (1 + 1 / case.time.order)
+        self._round_off = 1e-14 if state.equation.is_double else 2e-7
+        is_driven = state.equation.depends_on_time
+        self._longest = case.time.end / _FEWEST_DRIVEN_STEPS if is_driven else math.inf
+        self._weights = np.zeros((3, state.levels.count - 1, 1, 1, 1))
+        self._means = np.zeros((state.space.fields, 1, 1))
+        self._reviews: dict[int, ModalPass] = {}
+
+    def advance(self, end: float) -> None:
+        state, progress = self._state, self._state.progress
+        memory = progress.bdf or self._begin()
+        order, wanted, failures, energy_rises = memory.order, progress.next_dt, 0, 0
+        for _ in range(_MOST_REJECTIONS):
+            step = self.steps.next_step(progress.time, end, min(wanted, self._longest))
+            if step.dt < 4 * math.ulp(step.arrival) and step.dt >= wanted:
+                break
+            solution, errors, review = self._attempt(step, order, memory)
+            if solution is None or review is None:
+                wanted = step.dt / 2
+            elif errors[order] > 1:
+                failures += 1
+                is_rough = failures > 1 or errors.get(order - 1, math.inf) < errors[order]
+                wanted = step.dt * max(0.1, min(0.9, _factor(errors[order], order)))
+                order = max(1, order - is_rough)
+            elif energy_rises < _MOST_ENERGY_REJECTIONS and self._rises(solution, memory):
+                energy_rises += 1
+                wanted, order = step.dt / 2, max(1, order - 1)
+            else:
+                may_grow = wanted == progress.next_dt and solution.evaluations < _LABOURED
+                self._accept(step, order, may_grow, solution, errors, review)
+                return
+            self.rejections += 1
+        raise state.no_step_is_short_enough()
+
+    def _begin(self) -> BdfMemory:
+        """Measure the newest level, and choose the first step from its rate of change."""
+        state, progress, groups = self._state, self._state.progress, self._state.equation.groups
+        state.levels.trial[...] = state.sweep.work[...] = state.levels[0]
+        _, curvatures = state.forces.watching(progress.time)
+        rates = state.squared_rates()
+        # The first review finds the means, about which the second takes the variation.
+        review = self._look(self._look([0.0] * state.space.fields, []).means, [])
+        zeros = [0.0] * len(groups)
+        progress.bdf = BdfMemory(1, 0, math.inf, curvatures, zeros, zeros, review.means)
+        progress.error_scales = tuple(self._scales(review, progress.bdf)[0])
+        speeds = [state.rms(rates[group].sum()) for group in groups]
+        rate = max(v / max(review.sizes[k], 1e-300) for k, v in enumerate(speeds))
+        guess = math.sqrt(self._local_tolerance) / rate if 0 < rate < 1e200 else 0.0
+        progress.next_dt = self._time.dt or guess or 1e-6 * self._time.end
+        return progress.bdf
+
+    def _attempt(
+        self, step: Step, order: int, memory: BdfMemory
+    ) -> tuple[Solution | None, dict[int, float], Review | None]:
+        """The errors are by order, as multiples of what is allowed."""
+        state, dts = self._state, self._state.progress.dts
+        if dts:
+            return self._solve(step.dt, dts, step.arrival, order, memory)
+        # The first step has no past, so it makes one from its first half, and drops it again.
+        half = step.dt / 2
+        if self._solve(half, (), step.start + half, 1, memory)[0] is None:
+            return None, {}, None
+        state.levels.accept()
+        result = self._solve(half, (half,), step.arrival, 1, memory)
+        state.levels[0][...] = state.levels.trial
+        state.levels.take_back()
+        return result
+
+    def _solve(
+        self, dt: float, dts: Sequence[float], time: float, order: int, memory: BdfMemory
+    ) -> tuple[Solution | None, dict[int, float], Review | None]:
+        distances = list(itertools.accumulate([dt, *dts]))
+        alphas = [0.0, *itertools.accumulate(1 / distance for distance in distances)]
+        curvatures = [Curvature(*each) for each in memory.curvatures]
+        allowed = self._allowed(self._state.progress.error_scales, memory.means)
+        self._corrector.predict(distances[: order + 1], alphas[order], time)
+        solution = self._corrector.solve(time, order, curvatures, allowed)
+        if solution is None:
+            return None, {}, None
+        orders = [k for k in (order - 1, order, order + 1) if 1 <= k < len(distances)]
+        review = self._look(memory.means, [distances[: k + 1] for k in orders])
+        allowed, errors = self._allowed(self._scales(review, memory)[0], review.means), {}
+        for k, by_group in zip(orders, review.distances, strict=False):
+            relative = math.hypot(*(d / most for d, most in zip(by_group, allowed, strict=True)))
+            errors[k] = relative / (alphas[k] * distances[k])
+        return solution, errors, review
+
+    def _look(self, means: Sequence[float], polynomials: Sequence[Sequence[float]]) -> Review:
+        """Compare the trial with the polynomials through the levels at these distances."""
+        state, space, levels = self._state, self._state.space, self._state.levels
+        self._weights[...], self._means[:, 0, 0] = 0, means
+        for weights, distances in zip(self._weights, polynomials, strict=False):
+            weights[: len(distances) - 1, 0, 0, 0] = lagrange_weights(distances)[1:]
+        if levels.turn not in self._reviews:
+            past = [levels[age] for age in range(levels.count)]
+            by_order = [list(of_order) for of_order in self._weights]
+            integrals = space.by_row_and_column(np.multiply, Axis.integrals)
+            inputs = [levels.trial, past, by_order, integrals, self._means]
+            self._reviews[levels.turn] = _review.bind(space, inputs, sums=6)
+        sums = self._reviews[levels.turn]().T / space.volume
+        *errors, changes, deviations, shifts = sums.tolist()
+        means = [mean + shift for mean, shift in zip(means, shifts, strict=True)]
+        variances = [max(0.0, d - s * s) for d, s in zip(deviations, shifts, strict=True)]
+        squares = [v + mean * mean for v, mean in zip(variances, means, strict=True)]
+
+        def by_group(values: list[float]) -> list[float]:
+            return [math.sqrt(sum(values[group])) for group in state.equation.groups]
+
+        gaps = [by_group(of_order) for of_order in errors]
+        return Review(gaps, by_group(changes), by_group(squares), by_group(variances), means)
+
+    def _scales(self, review: Review, memory: BdfMemory) -> tuple[list[float], list[float]]:
+        """Each group's error scale and drift.
+
+        A small perturbation grows, and its error with it, so errors are judged against the
+        field's variation, or against the way that its mean has come. Floors let a field die away.
+        """
+        floor = 1e-6 * (max(*review.sizes, *memory.peaks) or 1.0)
+        scales, drifts = [], []
+        for k, group in enumerate(self._state.equation.groups):
+            drift = memory.drifts[k] + math.dist(review.means[group], memory.means[group])
+            moved = min(drift, review.sizes[k])
+            scales.append(max(review.variations[k], moved, 1e-3 * memory.peaks[k], floor))
+            drifts.append(drift)
+        return scales, drifts
+
+    def _allowed(self, scales: Sequence[float], means: Sequence[float]) -> list[float]:
+        """Each group's error in one step, but no less than rounding makes."""
+        allowed = []
+        for scale, group in zip(scales, self._state.equation.groups, strict=True):
+            noise = self._round_off * math.hypot(scale, *means[group])
+            allowed.append(max(self._local_tolerance * scale, noise))
+        return allowed
+
+    def _rises(self, solution: Solution, memory: BdfMemory) -> bool:
+        state = self._state
+        if state.equation.is_driven:
+            return False
+        pairs = zip(solution.curvatures, state.progress.error_scales, strict=True)
+        stiffness = sum(max(c.most, -c.least) * scale**2 for c, scale in pairs)
+        # Near a minimum, an error of the allowed size costs this much energy.
+        slack = 10 * self._local_tolerance**2 * stiffness * state.space.volume
+        slack += state.energy_round_off(solution.energy, stiffness)
+        return solution.energy > memory.energy + self._local_tolerance * abs(memory.energy) + slack
+
+    def _accept(
+        self,
+        step: Step,
+        order: int,
+        may_grow: bool,
+        solution: Solution,
+        errors: dict[int, float],
+        review: Review,
+    ) -> None:
+        state, progress = self._state, self._state.progress
+        memory = progress.bdf or self._begin()
+        steps_at_order = memory.steps_at_order + 1 if order == memory.order else 1
+        candidates = errors if steps_at_order > order else [order]
+        factors = {k: min(_MOST_GROWTH[k], _factor(errors[k], k)) for k in candidates}
+        best = max(factors, key=lambda k: (factors[k], k))
+        progress.next_dt = step.dt * (factors[best] if may_grow else min(1.0, factors[best]))
+        scales, drifts = self._scales(review, memory)
+        progress.bdf = BdfMemory(
+            order=best,
+            steps_at_order=steps_at_order if best == order else 0,
+            energy=solution.energy,
+            curvatures=solution.curvatures,
+            peaks=list(map(max, memory.peaks, scales)),
+            drifts=drifts,
+            means=review.means,
+        )
+        progress.error_scales = tuple(scales)
+        progress.speed = math.hypot(*review.changes) / step.dt
+        if max(review.sizes) > 1e40:
+            raise state.no_step_is_short_enough()
+        state.accept(step)
+
+
+def _factor(error: float, order: int) -> float:
+    """On a step's length, for its error to meet the aim."""
+    return (_AIM / error) ** (1 / (order + 1)) if error else math.inf

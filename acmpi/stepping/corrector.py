@@ -1,0 +1,187 @@
+"""Solve a backward difference formula for the new level y, with no Jacobian.
+
+With P the polynomial through the past levels, taken at the new time, the formula is
+
+    P′ + α (y − P) = −m (κλy + N(y)) + S
+
+Each *evaluation* takes N at the present guess, divides the mismatch by α + m (κλ + B), and adds
+that *residual* to the guess. Anderson's method then finds the best mix of all guesses so far.
+They all lie in the span of the residuals, so only those are stored, and single precision is ample.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from acmpi.model.equation import Curvature
+from acmpi.model.forces import Terms
+from acmpi.spectral.passes import ModalFormula, ModalPass
+from acmpi.stepping.state import State
+from acmpi.stepping.stepper import flushed
+
+STORED_RESIDUALS = 6
+_MOST_EVALUATIONS = 18
+_MOST_AMPLIFICATION = 10.0
+
+
+class Solution(NamedTuple):
+    evaluations: int
+    energy: float
+    curvatures: list[Curvature]
+
+
+@ModalFormula
+def _prediction(levels: list[Any], values: list[Any], slopes: list[Any]) -> list[Any]:
+    """P, twice, and P − P′/α. Working on differences keeps a constant exactly constant."""
+    differences = [level - levels[0] for level in levels[1:]]
+    guess = levels[0] + sum(w * d for w, d in zip(values, differences, strict=True))
+    return [guess, guess, guess - sum(w * d for w, d in zip(slopes, differences, strict=True))]
+
+
+@ModalFormula
+def _correction(
+    guess: Any, anchor: Any, terms: Terms, alpha: Any, b: Any, unit: Any, earlier: list[Any]
+) -> list[Any]:
+    """The next guess, twice, and the residual; the energy's modal part; the residual's products."""
+    stiffness = terms.stiffness() + b
+    mismatch = terms.if_free(terms.rate(guess) - alpha * (guess - anchor))
+    residual = mismatch / (alpha + terms.mobility() * stiffness)
+    improved = flushed(guess + residual)
+    energy_change = (terms.potential(guess) + stiffness * residual / 2) * residual
+    scaled = residual / unit + 1e-14 - 1e-14  # clear of single precision's subnormal numbers
+    products = [scaled * other for other in (*earlier, scaled)]
+    return [improved, improved, scaled, terms.gradient_energy(guess) + energy_change, *products]
+
+
+@ModalFormula
+def _mixture(guess: Any, residuals: list[Any], shares: list[Any], unit: Any) -> list[Any]:
+    mixed = guess + unit * sum(w * r for w, r in zip(shares, residuals, strict=True))
+    return [mixed, mixed]
+
+
+class Corrector:
+    """Works in `levels.trial`. All methods are collective."""
+
+    def __init__(self, state: State) -> None:
+        self._state, space = state, state.space
+        self._anchor = space.zeros()
+        self._residuals = [space.zeros(np.float32) for _ in range(STORED_RESIDUALS)]
+        self._weights = np.zeros((2, state.levels.count - 1, 1, 1, 1))
+        self._shares = np.zeros((STORED_RESIDUALS, 1, 1, 1))
+        self._alpha = np.zeros((1, 1, 1))
+        self._b, self._unit = np.zeros((2, space.fields, 1, 1))
+        self._passes: dict[tuple, ModalPass] = {}
+        self._largest_eigenvalue = sum(axis.eigenvalues.max() for axis in space.axes)
+
+    def predict(self, distances: Sequence[float], alpha: float, time: float) -> None:
+        """Begin from P. `distances` run from the new time back to each of its levels."""
+        state = self._state
+        self._alpha[...], self._weights[...] = alpha, 0
+        for age, weight in enumerate(lagrange_weights(distances)[1:], start=1):
+            slope = weight * (sum(1 / d for d in distances) - 1 / distances[age])
+            self._weights[:, age - 1, 0, 0, 0] = weight, slope / alpha
+        self._pass(_prediction)()
+        walls = state.forces.walls
+        walls.move_to(time)
+        if walls.vary_in_time:
+            walls.impose(state.levels.trial, time)
+            state.sweep.work[...] = state.levels.trial
+
+    def solve(
+        self, time: float, order: int, curvatures: Sequence[Curvature], allowed: Sequence[float]
+    ) -> Solution | None:
+        """None if the step is too long. `allowed` is each group's root-mean-square error."""
+        state = self._state
+        for group, curvature, error in zip(state.equation.groups, curvatures, allowed, strict=True):
+            self._b[group] = max(curvature.most, 0.0) / 2
+            self._unit[group] = error * math.sqrt(state.space.volume)
+        mixer, first = _Anderson(), math.inf
+        for count in range(1, _MOST_EVALUATIONS + 1):
+            if mixer.size == STORED_RESIDUALS:
+                mixer = _Anderson()
+            bulk_energy, met = state.forces.watching(time)
+            with np.errstate(all="ignore"):
+                energy, *products = self._pass(_correction, mixer.size)().sum(axis=0).tolist()
+            residual = math.sqrt(products[-1])
+            first = residual if count == 1 else first
+            if not (residual <= 10 * first < 1e30 and math.isfinite(bulk_energy)):
+                return None
+            shares = mixer.add(products)
+            if mixer.size > 1:
+                self._shares[: mixer.size, 0, 0, 0] = shares
+                self._pass(_mixture, mixer.size)()
+            gain = self._gain(met)
+            amplification = min(_MOST_AMPLIFICATION, gain / max(1 - gain, 1e-9))
+            # Extrapolation magnifies an oscillation 2^(k+1) times. Unless the iteration damps it
+            # more, it would pin the step at the limit of an explicit scheme.
+            is_stable = 2 ** (order + 1) * (1.5 * gain) ** count < 1 or residual <= first / 10
+            if residual * amplification <= 1 and (is_stable or residual <= 1e-4):
+                return Solution(count, energy + bulk_energy, met)
+        return None
+
+    def _gain(self, curvatures: Sequence[Curvature]) -> float:
+        """The factor by which one evaluation shrinks an error, at the least favourable mode."""
+        equation, alpha, gains = self._state.equation, self._alpha.item(), []
+        for group, (most, least) in zip(equation.groups, curvatures, strict=True):
+            field, b = equation.fields[group.start], self._b[group.start].item()
+            mobility, stiffness = field.mobility, 0.0
+            if field.is_cahn_hilliard:
+                balanced = math.sqrt(alpha / mobility / field.kappa) if field.kappa else math.inf
+                eigenvalue = min(self._largest_eigenvalue, balanced)
+                mobility, stiffness = mobility * eigenvalue, field.kappa * eigenvalue
+            spread = max(most - b, -least)
+            gains.append(mobility * spread / (alpha + mobility * (stiffness + b)))
+        return min(1.0, max(gains))
+
+    def _pass(self, formula: ModalFormula, residuals: int = 0) -> ModalPass:
+        key = (formula, residuals, self._state.levels.turn)
+        if key not in self._passes:
+            self._passes[key] = self._bind(formula, self._residuals[:residuals])
+        return self._passes[key]
+
+    def _bind(self, formula: ModalFormula, stored: list[np.ndarray]) -> ModalPass:
+        space, levels, terms = self._state.space, self._state.levels, self._state.forces.terms
+        guesses = [levels.trial, self._state.sweep.work]
+        if formula is _prediction:
+            past = [levels[age] for age in range(levels.count)]
+            return formula.bind(space, [past, *map(list, self._weights)], [*guesses, self._anchor])
+        if formula is _mixture:
+            shares = list(self._shares[: len(stored)])
+            return formula.bind(space, [levels.trial, stored, shares, self._unit], guesses)
+        inputs = [levels.trial, self._anchor, terms, self._alpha, self._b, self._unit, stored]
+        outputs = [*guesses, self._residuals[len(stored)]]
+        return formula.bind(space, inputs, outputs, sums=2 + len(stored))
+
+
+class _Anderson:
+    """The small algebra: each guess is held as the first guess plus shares of the residuals."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        self._products = np.zeros((STORED_RESIDUALS, STORED_RESIDUALS))
+        self._improved = np.zeros((STORED_RESIDUALS, STORED_RESIDUALS))  # guess plus residual
+        self._guess = np.zeros(STORED_RESIDUALS)
+
+    def add(self, products: Sequence[float]) -> np.ndarray:
+        """From a new residual's products with all, the shares to add to its improved guess."""
+        newest, self.size = self.size, self.size + 1
+        self._products[newest, : self.size] = self._products[: self.size, newest] = products
+        self._improved[newest] = self._guess
+        self._improved[newest, newest] += 1
+        self._guess = self._improved[newest].copy()
+        if newest and products[-1] > 0:
+            gram = self._products[: self.size, : self.size]
+            # The mix with the least residual. The diagonal is raised by single precision's error.
+            mix = np.linalg.solve(gram + np.diag(1e-6 * gram.diagonal()), np.ones(self.size))
+            self._guess = mix / mix.sum() @ self._improved[: self.size]
+        return (self._guess - self._improved[newest])[: self.size]
+
+
+def lagrange_weights(distances: Sequence[float]) -> list[float]:
+    """Of the levels that lie these distances back, in the polynomial through them."""
+    weights = []
+    for own in distances:
+        weights.append(math.prod(other / (other - own) for other in distances if other != own))
+    return weights

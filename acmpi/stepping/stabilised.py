@@ -1,0 +1,141 @@
+"""The march of the paper's schemes: fixed steps, or adaptive ones."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+from acmpi.case.schema import Case
+from acmpi.model.diagnostics import Measures
+from acmpi.stepping.control import ChosenSteps, FixedSteps, Step, judge
+from acmpi.stepping.schemes import MAX_RATIO, Rule, Scheme, schemes_for
+from acmpi.stepping.state import BlowUp, State
+from acmpi.stepping.stepper import Norms, Stepper
+
+_MOST_REJECTIONS = 100  # in a row
+
+
+class StabilisedMarch:
+    """`schemes` has one entry for each group of fields, as have the norms here."""
+
+    def __init__(self, state: State, case: Case, stepper: Stepper) -> None:
+        self._state, self._time, self._stepper = state, case.time, stepper
+        self.schemes = schemes_for(case.time, state.equation)
+        self._rules = lru_cache(maxsize=1)(self._make_rules)
+        self.steps: FixedSteps | ChosenSteps
+        if dt := case.time.fixed_step:
+            self.steps = FixedSteps(dt, state.progress.clock_origin)
+        else:
+            self.steps = ChosenSteps(case.output.snapshot_interval, even=2)
+        self.rejections = 0
+
+    def advance(self, end: float) -> None:
+        state, progress = self._state, self._state.progress
+        if isinstance(self.steps, FixedSteps):
+            step = self.steps.next_step(progress.time, end)
+            norms, measures = self._attempt(step), None
+        else:
+            step, norms, measures = self._find_step(self.steps, end)
+        is_first = self._is_first(step)
+        for scheme, of_group in zip(self.schemes, norms, strict=True):
+            self._check_growth(scheme, step, of_group, is_first)
+        change = state.rms(sum(each.change for each in norms))
+        progress.speed = 0.0 if is_first else change / step.dt
+        state.accept(step, measures)
+
+    def _is_first(self, step: Step) -> bool:
+        return step.dt > MAX_RATIO * self._state.progress.last_dt * (1 + 1e-9)
+
+    def _make_rules(self, dt: float, last_dt: float) -> list[Rule]:
+        return self._for_each_field([scheme.rule(dt, last_dt) for scheme in self.schemes])
+
+    def _for_each_field(self, rules: Sequence[Rule]) -> list[Rule]:
+        pairs = zip(rules, self._state.equation.groups, strict=True)
+        return [rule for rule, group in pairs for _ in range(group.start, group.stop)]
+
+    def _attempt(self, step: Step) -> list[Norms]:
+        if self._is_first(step):
+            # Error control needs two substeps to compare.
+            count = max(self._time.startup_steps, 2 if self._time.tolerance else 1)
+            substeps = [
+                self._for_each_field([s.substep_rule(step.dt, count, done) for s in self.schemes])
+                for done in range(count)
+            ]
+            norms = self._stepper.attempt_substeps(substeps, step.start, step.dt)
+        else:
+            rules = self._rules(step.dt, self._state.progress.last_dt)
+            norms = self._stepper.attempt(rules, step.start, step.dt)
+        if len(norms) == len(self.schemes):
+            return norms
+        groups = self._state.equation.groups
+        return [Norms(*map(sum, zip(*norms[group], strict=True))) for group in groups]
+
+    def _find_step(self, steps: ChosenSteps, end: float) -> tuple[Step, list[Norms], Measures]:
+        """Shorten the step until its error is within the tolerance and the energy has not risen."""
+        state, progress, levels = self._state, self._state.progress, self._state.levels
+        before, tolerance = state.measures(), self._time.tolerance or 1.0
+        curvature = max(scheme.bound or scheme.curvature for scheme in self.schemes)
+        highest_energy = before.energy + state.energy_round_off(before.energy, curvature)
+        wanted = progress.next_dt or self._time.dt or end
+        for _ in range(_MOST_REJECTIONS):
+            step = steps.next_step(progress.time, end, wanted)
+            if step.arrival == step.start:
+                break
+            norms, is_first = self._attempt(step), self._is_first(step)
+            scales, verdicts = self._error_scales(before, norms), []
+            for scheme, of_group, scale in zip(self.schemes, norms, scales, strict=True):
+                change, bend = state.rms(of_group.change), state.rms(of_group.second_difference)
+                verdicts.append(
+                    judge(scheme, tolerance, step.dt, change / scale, bend / scale, is_first)
+                )
+            wanted = min(dt for _, dt in verdicts)
+            if all(is_accurate for is_accurate, _ in verdicts):
+                after = state.meter(levels.trial, levels[0], step.arrival)
+                if state.equation.is_driven or after.energy <= highest_energy:
+                    progress.next_dt, progress.error_scales = wanted, tuple(scales)
+                    return step, norms, after
+                wanted = step.dt / 2
+            self.rejections += 1
+        raise state.no_step_is_short_enough()
+
+    def _error_scales(self, before: Measures, norms: Sequence[Norms]) -> list[float]:
+        """A small perturbation grows, and its error with it. So errors are judged against
+        a field's first variation plus the distance that it has moved since."""
+        state, scales = self._state, []
+        lower, upper = state.equation.typical_range
+        for k, group in enumerate(state.equation.groups):
+            size = state.rms(before.norm_squared[group].sum())
+            variation = math.sqrt(max(0.0, size**2 - (before.mean[group] ** 2).sum()))
+            scale = state.progress.error_scales[k] if state.progress.error_scales else variation
+            largest = max((upper - lower) / 4, size)
+            scales.append(min(largest, max(1e-6 * largest, scale + state.rms(norms[k].change))))
+        return scales
+
+    def _check_growth(self, scheme: Scheme, step: Step, norms: Norms, is_first: bool) -> None:
+        """An unstable scheme swings ever wider. Catch it while the numbers still mean something."""
+        state, equation = self._state, self._state.equation
+        is_finite = state.rms(norms.field) < 1e40
+        swings_wider = (
+            norms.second_difference > norms.change > norms.old_change
+            and norms.field > norms.old_field
+            and state.rms(norms.change) > equation.typical_range[1] - equation.typical_range[0]
+        )
+        if is_finite and (is_first or not swings_wider):
+            return
+        is_safe = bool(self._time.tolerance) or scheme.is_proven(step.dt)
+        if is_finite and is_safe:
+            return
+        advice = (
+            f"Its time.dt, A and B are safe, so check that {equation.energy_key} has a minimum."
+        )
+        if not is_safe:
+            advice = (
+                f"Lower time.dt from {step.dt:g}, or remove it to have the steps chosen. Larger "
+                "time.A and time.B would be stable too, but they slow the dynamics."
+            )
+        for field, source in zip(equation.fields, equation.sources, strict=True):
+            if source is not None and f"{field.key}.source" not in advice:
+                advice += f" Check also that {field.key}.source is finite at that time."
+        raise BlowUp(
+            f"the field {'blew up' if is_finite else 'blew up or is not finite'} at step "
+            f"{state.progress.step + 1} (t = {step.arrival:g}). {advice}"
+        )

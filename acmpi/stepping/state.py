@@ -1,0 +1,99 @@
+"""An equation on its space, with its levels: what every scheme steps."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from acmpi.errors import RunError
+from acmpi.model.diagnostics import Measures, Meter
+from acmpi.model.equation import Equation
+from acmpi.model.forces import Forces, Terms
+from acmpi.parallel.ranks import Ranks
+from acmpi.parallel.threads import Team
+from acmpi.spectral.passes import ModalFormula, ModalPass
+from acmpi.spectral.space import Space
+from acmpi.stepping.control import Step
+from acmpi.stepping.levels import Levels, Progress
+from acmpi.sweep.costs import choose_grid, step_cost
+from acmpi.sweep.sweep import Sweep
+
+_ENERGY_ROUND_OFF = 1e-12
+
+
+class BlowUp(RunError):
+    """The field has grown without bound."""
+
+
+@ModalFormula
+def _squared_rate(field: Any, terms: Terms) -> list[Any]:
+    return [terms.rate(field) * terms.rate(field)]
+
+
+class State:
+    """All methods are collective."""
+
+    def __init__(
+        self,
+        equation: Equation,
+        ranks: Ranks,
+        grid: Sequence[int] | None,
+        threads: int | None,
+        levels: int,
+        can_reject: bool,
+    ) -> None:
+        self.equation, self.ranks = equation, ranks
+        grid = choose_grid(equation.bases[0], ranks.size, grid)
+        flops = step_cost(equation.bases[0], grid, len(equation.fields)).flops
+        self.space = Space(equation.bases, ranks, grid, Team(threads, ranks.size, flops))
+        with ranks.agreed():
+            self.sweep = Sweep(self.space, dtype=equation.dtype)
+            self.levels = Levels(self.space, levels, can_reject)
+            self.forces = Forces(equation, self.sweep)
+            self.meter = Meter(equation, self.sweep, self.forces)
+        self.progress = Progress()
+        self._measures: Measures | None = None
+        self._rates: dict[int, ModalPass] = {}
+
+    def accept(self, step: Step, measures: Measures | None = None) -> None:
+        """Make the trial the newest level."""
+        progress, self._measures = self.progress, measures
+        self.levels.accept()
+        progress.earlier_dts = progress.dts[: self.levels.count - 2]
+        progress.step, progress.time, progress.last_dt = progress.step + 1, step.arrival, step.dt
+
+    def measures(self) -> Measures:
+        if self._measures is None:
+            self._measures = self.meter(self.levels[0], self.levels[1], self.progress.time)
+        return self._measures
+
+    def residual(self) -> float:
+        """The root mean square of the ∂u/∂t that the equation gives now. It costs one sweep."""
+        self.sweep.work[...] = self.levels[0]
+        self.forces(self.progress.time)
+        return self.rms(self.squared_rates().sum())
+
+    def squared_rates(self) -> Any:
+        """‖∂u/∂t‖² for each field, once the forces on the newest level have been evaluated."""
+        if (turn := self.levels.turn) not in self._rates:
+            inputs = [self.levels[0], self.forces.terms]
+            self._rates[turn] = _squared_rate.bind(self.space, inputs, sums=1)
+        self.forces.walls.move_to(self.progress.time)
+        return self._rates[turn]()[:, 0]
+
+    def energy_round_off(self, energy: float, curvature: float) -> float:
+        """The rise that rounding can cause, also near a pure phase, where E itself vanishes."""
+        size = abs(energy) + 1e-4 * self.space.volume * curvature
+        if self.forces.terms.free:  # the fixed modes' terms cancel, and grow as the modes squared
+            size *= max(1.0, max(basis.modes for basis in self.space.bases) / 30) ** 2
+        return size * (_ENERGY_ROUND_OFF if self.equation.is_double else 1e-6)
+
+    def rms(self, squared_norm: float) -> float:
+        return math.sqrt(squared_norm / self.space.volume)
+
+    def no_step_is_short_enough(self) -> BlowUp:
+        progress = self.progress
+        return BlowUp(
+            f"at step {progress.step + 1} (t = {progress.time:g}) no step is short enough: the "
+            f"field runs away or is not finite. Check that {self.equation.energy_key} has a "
+            "minimum, and that it and any source are finite there, or raise time.tolerance."
+        )
