@@ -1,4 +1,4 @@
-"""A plain install of a built wheel, with no MPI package, away from the checkout."""
+"""A plain install of a built wheel, away from the checkout, and systems that will not do."""
 
 import os
 import shutil
@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import pytest
-from support import PROJECT, table_of
+from support import PROJECT, acmpi_command, table_of
 
 
 @pytest.mark.timeout(600)
@@ -35,3 +35,26 @@ def test_a_wheel_runs_alone_and_refuses_a_launcher(tmp_path):
     assert refused.returncode == 2 and 'pip install ".[mpi]"' in refused.stderr
     assert not (tmp_path / "two").exists()
     shutil.rmtree(tmp_path / "plain")
+
+
+# Takes away what Windows lacks.
+ON_WINDOWS = """
+import runpy, signal, sys
+import acmpi
+del signal.SIGUSR1
+sys.modules["fcntl"] = None
+"""
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["--version"], ["run", "paper-2d"]])
+def test_on_windows_every_command_points_to_wsl(arguments, here):
+    script = ON_WINDOWS + "sys.platform = 'win32'; runpy.run_module('acmpi')"
+    code, output = acmpi_command(*arguments, program=["-c", script])
+    assert code == 1 and output.startswith("error: acmpi does not run on Windows")
+    assert "WSL" in output and output.count("\n") == 1
+
+
+@pytest.mark.parametrize("name", ["Simulation", "load"])
+def test_on_windows_a_script_is_pointed_to_wsl(name):
+    code, output = acmpi_command(program=["-c", f"{ON_WINDOWS}acmpi.{name}"])
+    assert code == 1 and "WSL" in output.splitlines()[-1]

@@ -7,6 +7,12 @@ import contextlib
 import logging
 import sys
 import time
+from importlib import import_module
+
+try:
+    import_module("acmpi.parallel")  # it refuses Windows, where later imports end in a traceback
+except ImportError as refusal:
+    sys.exit(f"error: {refusal}")
 
 import click
 
