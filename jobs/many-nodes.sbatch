@@ -14,13 +14,18 @@
 # ---- Site settings: these, and the #SBATCH lines above (add --account and --partition) ----
 # module load openmpi hdf5 fftw
 LAUNCHER=${LAUNCHER:-srun} # or "srun --mpi=pmix", or mpiexec
-ACMPI=${ACMPI:-acmpi}      # or /path/to/.venv/bin/acmpi
+ACMPI=${ACMPI:-$(command -v acmpi || echo "$SLURM_SUBMIT_DIR/.venv/bin/acmpi")}
 # -------------------------------------------------------------------------------------------
 
 set -euo pipefail
+export SLURM_EXPORT_ENV=ALL # after sbatch --export=NONE, srun would drop the modules loaded above
+command -v "$ACMPI" >/dev/null || { echo "$ACMPI is missing. Give acmpi's path in ACMPI." >&2; exit 2; }
 read -r -a launcher <<<"$LAUNCHER"
-export OMPI_MCA_odls_base_sigkill_timeout=10 # after SIGTERM, mpiexec waits for the checkpoint
 case_file=${1:?give a case and a directory} directory=${2:?give a directory}
 
-left=$(squeue -h -j "$SLURM_JOB_ID" -o %L)
-exec "${launcher[@]}" "$ACMPI" run "$case_file" -o "$directory" --max-walltime "$left" "${@:3}"
+# The last task of an array has the whole array's number, so a task is named by its index.
+job_id=${SLURM_ARRAY_TASK_ID:+${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID}
+job_id=${job_id:-$SLURM_JOB_ID}
+left=$(squeue -h -j "$job_id" -o %L)
+exec "$ACMPI" supervise -- "$directory" \
+    "${launcher[@]}" "$ACMPI" run "$case_file" -o "$directory" --max-walltime "$left" "${@:3}"

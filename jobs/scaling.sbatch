@@ -13,11 +13,13 @@
 # ---- Site settings: these, and the #SBATCH lines above (add --account and --partition) ----
 # module load openmpi hdf5 fftw
 LAUNCHER=${LAUNCHER:-srun} # or "srun --mpi=pmix", or mpiexec
-ACMPI=${ACMPI:-acmpi}      # or /path/to/.venv/bin/acmpi
+ACMPI=${ACMPI:-$(command -v acmpi || echo "$SLURM_SUBMIT_DIR/.venv/bin/acmpi")}
 STEPS=${STEPS:-20}         # timed in each run
 # -------------------------------------------------------------------------------------------
 
 set -euo pipefail
+export SLURM_EXPORT_ENV=ALL # after sbatch --export=NONE, srun would drop the modules loaded above
+command -v "$ACMPI" >/dev/null || { echo "$ACMPI is missing. Give acmpi's path in ACMPI." >&2; exit 2; }
 read -r -a launcher <<<"$LAUNCHER"
 directory=${1:?give a directory} strong_modes=${2:-256} weak_modes=${3:-96}
 table=$directory/scaling.csv

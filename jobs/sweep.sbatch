@@ -12,17 +12,19 @@
 # ---- Site settings: these, and the #SBATCH lines above (add --account and --partition) ----
 # module load openmpi hdf5 fftw
 LAUNCHER=${LAUNCHER:-srun} # or "srun --mpi=pmix", or mpiexec
-ACMPI=${ACMPI:-acmpi}      # or /path/to/.venv/bin/acmpi
+ACMPI=${ACMPI:-$(command -v acmpi || echo "$SLURM_SUBMIT_DIR/.venv/bin/acmpi")}
 # -------------------------------------------------------------------------------------------
 
 set -euo pipefail
+export SLURM_EXPORT_ENV=ALL # after sbatch --export=NONE, srun would drop the modules loaded above
+command -v "$ACMPI" >/dev/null || { echo "$ACMPI is missing. Give acmpi's path in ACMPI." >&2; exit 2; }
 read -r -a launcher <<<"$LAUNCHER"
-export OMPI_MCA_odls_base_sigkill_timeout=10 # after SIGTERM, mpiexec waits for the checkpoint
 case_file=${1:?give a case} directory=${2:?give a directory} key=${3:?give a key and its values}
 values=("${@:4}")
 task=${SLURM_ARRAY_TASK_ID:?submit with --array=0-$((${#values[@]} - 1))}
 value=${values[task]:?there are only ${#values[@]} values, numbered from 0}
 
 left=$(squeue -h -j "${SLURM_ARRAY_JOB_ID}_$task" -o %L)
-exec "${launcher[@]}" "$ACMPI" run "$case_file" -o "$directory/$key=${value//\//_}" \
-    --set "$key=$value" --max-walltime "$left"
+run=$directory/$key=${value//\//_}
+exec "$ACMPI" supervise -- "$run" \
+    "${launcher[@]}" "$ACMPI" run "$case_file" -o "$run" --set "$key=$value" --max-walltime "$left"

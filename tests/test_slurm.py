@@ -2,13 +2,17 @@
 
 import csv
 import os
-import re
+import pty
+import shlex
 import subprocess
+import sys
 
 import pytest
+from slurm_support import IS_OURS, LAUNCHERS, RUN, logs, outcome, slurm, submit, wait_for_queue
 from support import (
     PROJECT,
     acmpi_command,
+    command_line,
     results_of,
     table_of,
     wait_for_rows,
@@ -18,40 +22,7 @@ from support import (
 
 import acmpi
 
-pytestmark = [
-    pytest.mark.slurm,
-    pytest.mark.skipif(
-        "acmpi-slurm" not in os.environ.get("SLURM_CONF", ""), reason="needs tools/slurm"
-    ),
-]
-RUN = "R&D $(été) 'run'"
-LAUNCHERS = ["srun", "mpiexec"]
-
-
-def slurm(*words, **variables):
-    words = list(map(str, words))
-    return subprocess.check_output(words, text=True, timeout=60, env=os.environ | variables).strip()
-
-
-def submit(template, *arguments, options=(), **variables):
-    size = ["--nodes=1", "--ntasks=2", "--ntasks-per-node=2", "--time=10"]
-    script = PROJECT / "jobs" / f"{template}.sbatch"
-    return slurm("sbatch", "--parsable", *size, *options, script, *arguments, **variables)
-
-
-def wait_for_queue():
-    wait_until(lambda: not slurm("squeue", "-h"), timeout=120)
-
-
-def outcome(job):
-    """The exit code and the number of requeues, once the queue is empty."""
-    wait_for_queue()
-    text = slurm("scontrol", "show", "job", job)
-    return int(re.search(r" ExitCode=(\d+)", text)[1]), int(re.search(r"Restarts=(\d+)", text)[1])
-
-
-def logs(folder):
-    return "".join(path.read_text() for path in sorted(folder.glob("*.log")))
+pytestmark = [pytest.mark.slurm, pytest.mark.skipif(not IS_OURS, reason="needs tools/slurm")]
 
 
 @pytest.fixture(autouse=True)
@@ -136,3 +107,72 @@ def test_scaling(here):
     sizes = [["strong", "1", "24"], ["weak", "1", "16"], ["strong", "2", "24"], ["weak", "2", "20"]]
     assert [row[:3] for row in rows] == sizes
     assert all(float(row[3]) > 0 for row in rows)
+
+
+@pytest.mark.parametrize("template", ["one-node", "many-nodes", "sweep", "long-run"])
+def test_a_launcher_that_hides_a_stop_does_not_complete_the_job(template, here):
+    launcher = here / "hiding"  # as MPICH's often does after SIGUSR1
+    launcher.write_text('#!/bin/sh\nsrun "$@"\nexit 0\n')
+    launcher.chmod(0o755)
+    is_sweep = template == "sweep"
+    run = here / RUN / "time.end=1e6" if is_sweep else here / RUN
+    arguments = (write_case(here, time__end=1e6), RUN, *["time.end", "1e6"] * is_sweep)
+    job = submit(template, *arguments, options=["--array=0"] * is_sweep, LAUNCHER=str(launcher))
+    wait_for_rows(run)
+    (run / "STOP").touch()
+    assert outcome(job) == (75, 0), logs(here)
+
+
+@pytest.mark.parametrize("template", ["one-node", "many-nodes", "sweep", "long-run", "scaling"])
+def test_a_job_that_exports_nothing(template, here):
+    (here / ".venv").symlink_to(sys.prefix)
+    arguments = {"sweep": ["paper-2d", RUN, "time.end", "0.1"], "scaling": [RUN, 8, 8]}
+    options = ["--export=NONE", *["--array=0"] * (template == "sweep")]
+    job = submit(template, *arguments.get(template, [write_case(here), RUN]), options=options)
+    assert outcome(job) == (0, 0) and "on 2 rank(s)" in logs(here), logs(here)
+
+
+@pytest.mark.parametrize("way", ["requeue", "chain"])
+def test_the_last_task_of_an_array_goes_on_by_itself(way, here):
+    """Its job number is the whole array's. A user's copy gives each task its own directory."""
+    script = here / "array.sbatch"
+    text = (PROJECT / "jobs/long-run.sbatch").read_text()
+    script.write_text(text.replace("${2:?give a directory}", "$2-$SLURM_ARRAY_TASK_ID"))
+    size = ["--ntasks=1", "--time=10", "--array=0-1"]
+    case = write_case(here, time__end=1e6)
+    job = slurm("sbatch", "--parsable", *size, script, case, "run", GO_ON_BY=way)
+    for task in (0, 1):
+        wait_for_rows(f"run-{task}")
+    slurm("scancel", "--batch", "--signal=USR1", f"{job}_1")
+    wait_until(lambda: "Resuming run-1" in logs(here))
+    for task in (0, 1):
+        (here / f"run-{task}/STOP").touch()
+    wait_for_queue()
+    assert logs(here).count("Stopped by STOP") == 2, logs(here)
+    assert logs(here).count("Resuming") == 1, logs(here)
+
+
+@pytest.mark.parametrize("mpi", ["pmix", "pmi2"])
+def test_runs_inside_an_interactive_shell(mpi, here):
+    run = shlex.join(command_line("run", write_case(here)))
+    (here / "wrapper").write_text('"$@"\ntrue\n')
+    lines = {
+        "plain": (1, f"{run} -o plain"),
+        "captured": (1, f'echo "$({run} -o captured)"'),
+        "mpiexec": (2, f"mpiexec -n 2 {run} -o mpiexec"),
+        "srun": (2, f"srun --mpi=pmix --overlap -n 2 sh wrapper {run} -o srun"),
+    }
+    typed = "".join(f"{line} &>{name}.log </dev/null; " for name, (_, line) in lines.items())
+    keyboard, terminal = pty.openpty()
+    shell = ["srun", f"--mpi={mpi}", "-n", "2", "--pty", "bash", "--norc", "--noediting"]
+    with subprocess.Popen(shell, stdin=terminal, stdout=terminal, stderr=terminal) as process:
+        try:
+            os.write(keyboard, f"{typed}touch done; exit\n".encode())
+            wait_until((here / "done").exists)
+        finally:
+            process.terminate()
+            os.close(keyboard)
+            os.close(terminal)
+    for name, (ranks, _) in lines.items():
+        text = (here / f"{name}.log").read_text()
+        assert f"on {ranks} rank(s)" in text and text.count("Finished") == 1, text
