@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Sourced by tools/env and tools/slurm.
+# Sourced by tools/env, tools/slurm and .ci/run.
 
 # Installs Debian packages, saying so first. Fails, having done nothing, where that is not allowed.
 apt_install() {
