@@ -42,7 +42,9 @@ def test_a_typed_quartic_is_the_built_in_one():
 )
 def test_a_potential_that_is_not_smooth_on_its_range_is_refused(potential):
     with pytest.raises(acmpi.InputError, match=r"model\.potential: .*model\.potential_range"):
-        acmpi.Simulation(make_case(model__potential=potential), write=False)
+        acmpi.Simulation(
+            make_case(model__potential=potential, model__potential_range=[-2, 2]), write=False
+        )
 
 
 @pytest.mark.parametrize("name", ["tilted-well", "flory-huggins"])

@@ -73,4 +73,6 @@ def parse_formulas(names: Names, model: Model, initial: Initial, domain: Domain)
         is_manufactured=model.source == "manufactured",
         conserves_mass=model.conserve_mass,
     )
-    return Formulas((phi,), read("model.potential", potential, ("phi",)))
+    return Formulas(
+        (phi,), read("model.potential", potential, ("phi", *AXIS_NAMES[:dimension], "t"))
+    )

@@ -76,13 +76,17 @@ class Case(Table):
         case._default_directory = self._default_directory
         return case
 
+    def tables(self, leaving_out: str = "") -> dict[str, Any]:
+        """The nested dictionaries from which `from_dict` makes this case again."""
+        return self.model_dump(exclude_none=True, exclude={leaving_out})
+
     def to_toml(self) -> str:
         """The case with every default filled in."""
-        return tomli_w.dumps(_as_typed(self.model_dump(exclude_none=True), self._given))
+        return tomli_w.dumps(_as_typed(self.tables(), self._given))
 
     def to_numeric_toml(self) -> str:
         """The same with a number for each expression that stands for one, for other programs."""
-        return tomli_w.dumps(self.model_dump(exclude_none=True))
+        return tomli_w.dumps(self.tables())
 
     @property
     def directory(self) -> Path:

@@ -25,6 +25,7 @@ AXIS_NAMES = "xyz"
 MAX_MODES = 8192
 MAX_STEPS = 10**10
 MAX_ORDER = 5
+DOUBLE_WELL_RANGE = (-2.0, 2.0)
 DEFAULT_TOLERANCE = 1e-4
 
 
@@ -45,7 +46,7 @@ class Model(Table):
     epsilon: Positive
     mobility: Positive = 1.0
     potential: Annotated[str, BeforeValidator(_potential)] = "double-well"
-    potential_range: Annotated[Pair, BeforeValidator(values.interval)] = (-2.0, 2.0)
+    potential_range: Annotated[Pair | None, BeforeValidator(optional(values.interval))] = None
     conserve_mass: Annotated[bool, BeforeValidator(values.flag)] = False
     source: Annotated[str | None, BeforeValidator(optional(_source))] = None
     exact: OptionalFormula = None
@@ -55,6 +56,15 @@ class Model(Table):
         if self.source == "manufactured" and self.exact is None:
             raise KeyProblem("source", '"manufactured" is derived from model.exact. Give that too.')
         return self
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _fill_in_range(cls, table: Any, validate: Callable[[Any], Self]) -> Self:
+        """A typed potential's default takes sampling, so it is found when a run is planned."""
+        model = validate(table)
+        if model.potential == "double-well" and model.potential_range is None:
+            return model.model_copy(update={"potential_range": DOUBLE_WELL_RANGE})
+        return model
 
 
 def _bounds(value: Any) -> tuple[Pair, ...]:

@@ -25,12 +25,15 @@ def command(
     """Validate a case, and show what it needs. Writes nothing."""
     if not is_first_process():
         return
-    from acmpi.parallel.ranks import log
+    from acmpi.parallel.ranks import Ranks, log
+    from acmpi.simulation.defaults import survey_inputs, with_defaults
     from acmpi.simulation.plan import Plan
     from acmpi.simulation.start import check_initial_file
 
     case, launch = options.read_case(name, settings), detect_launch()
-    plan = Plan(case, ranks or (math.prod(grid) if grid else launch.size if launch else 1), grid)
+    ranks = ranks or (math.prod(grid) if grid else launch.size if launch else 1)
+    surveys = survey_inputs(case, Ranks())
+    plan = Plan(with_defaults(case, Ranks(), surveys, None), ranks, grid, surveys)
     # A plan for several ranks may be meant for a larger machine.
     if (shortage := plan.memory_shortage(plan.ranks)) and plan.memory_shortage(1):
         raise InputError(shortage)
@@ -66,19 +69,31 @@ def _size(plan: "Plan") -> dict[str, str]:
 
 
 def _method(plan: "Plan") -> dict[str, str]:
-    time, tail = plan.case.time, plan.front_tail()
-    facts = {"scheme": f"{time.scheme}, {plan.steps} steps"}
+    from acmpi.simulation.advice import front_tails
+    from acmpi.stepping.schemes import schemes_for
+
+    time, equation = plan.case.time, plan.equation
+    facts = {"start": "; ".join(each.summary for each in plan.surveys)} if plan.surveys else {}
+    lower, upper = equation.potential.range
+    wells = ", ".join(f"{round(well, 12) + 0:.6g}" for well in equation.potential.wells) or "none"
+    facts["potential"] = f"wells at {wells}; range [{lower:.6g}, {upper:.6g}]"
+    facts["scheme"] = f"{time.scheme}, {plan.steps} steps"
     if time.tolerance:
         order = f" of order 1 to {time.order}" if time.scheme == "bdf" else ""
         facts["scheme"] = f"{time.scheme}, adaptive steps{order} at tolerance {time.tolerance:g}"
     if time.dt and time.scheme != "bdf":
-        a, b = plan.scheme.stabilisers(time.dt)
-        is_proven = plan.scheme.is_proven(time.dt) and not time.tolerance
+        scheme = schemes_for(time, equation)[0]
+        a, b = scheme.stabilisers(time.dt)
+        is_proven = equation.has_energy_law and scheme.is_proven(time.dt) and not time.tolerance
         facts["stabilisation"] = (
             f"A = {a:.6g}, B = {b:.6g} at dt = {time.dt:g}, with "
-            f"L = {plan.potential.lipschitz:.6g}: {'proven' if is_proven else 'not proven'} stable"
+            f"L = {equation.potential.lipschitz:.6g}: "
         )
-    facts["resolution"] = "unknown, since the potential has no two wells"
-    if tail is not None:
+        facts["stabilisation"] += (
+            "proven stable, which need not mean accurate" if is_proven else "not proven stable"
+        )
+    facts["resolution"] = "no front can be foreseen; a run watches its spectral_tail"
+    if tails := front_tails(equation):
+        tail = max(tails.values())
         facts["resolution"] = f"a front's first missing mode is about {tail:.0e} of its size"
     return facts

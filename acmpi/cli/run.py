@@ -84,6 +84,8 @@ def _state(simulation: "Simulation") -> str:
 
 
 def _conclude(ranks: "Ranks", simulation: "Simulation", steps: int, started: float) -> None:
+    from acmpi.simulation.advice import percent
+
     if simulation.finished:
         is_early = simulation.time < simulation.case.time.end * (1 - 1e-9)
         ranks.say(f"Finished{' (steady)' * is_early} at {_state(simulation)}.")
@@ -92,6 +94,8 @@ def _conclude(ranks: "Ranks", simulation: "Simulation", steps: int, started: flo
             f"Stopped by {simulation.stopped_by} at {_state(simulation)}, with a checkpoint. "
             "Run the same command again to go on."
         )
+    if (error := simulation.time_error) is not None and simulation.finished:
+        ranks.say(f"The estimated error in time is {percent(error)} of the field's motion.")
     timings, total = simulation.timings, time.monotonic() - started
     means = [seconds / ranks.size for seconds in ranks.total(list(timings.values()))]
     parts = zip([*timings, "set-up and the rest"], [*means, total - sum(means)], strict=True)

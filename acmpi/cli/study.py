@@ -44,8 +44,9 @@ def convergence(
     from acmpi.studies.convergence import study_convergence
 
     with invocation.join() as ranks:
-        case, identity = ranks.on_root(lambda: _checked_case(name, settings))
         directory = output or Path(f"study-convergence-{Path(name).stem}")
+        resumed = None if overwrite else directory
+        case, identity = ranks.on_root(lambda: _checked_case(name, settings, resumed))
         identity |= {"study": "convergence", "levels": levels}
         _conduct(
             ranks,
@@ -85,9 +86,10 @@ def stability(
     from acmpi.studies.stability import TIME_STEPS, require_energy_law, study_stability
 
     with invocation.join() as ranks:
-        case, identity = ranks.on_root(lambda: _checked_case(name, settings))
-        require_energy_law(case)
         directory = output or Path(f"study-stability-{Path(name).stem}")
+        resumed = None if overwrite else directory
+        case, identity = ranks.on_root(lambda: _checked_case(name, settings, resumed))
+        require_energy_law(case)
         identity |= {"study": "stability", "steps": steps}
         chosen = sorted(set(time_steps), reverse=True) or TIME_STEPS
         _conduct(
@@ -119,20 +121,27 @@ def paper(
         _conduct(ranks, directory, identity, overwrite, lambda bench: study_paper(bench, size))
 
 
-def _checked_case(name: str, settings: tuple[str, ...]) -> tuple["Case", dict[str, Any]]:
+def _checked_case(
+    name: str, settings: tuple[str, ...], resumed: Path | None
+) -> tuple["Case", dict[str, Any]]:
     from acmpi.errors import InputError
     from acmpi.inputs.projection import input_digest
     from acmpi.parallel.launcher import detect_launch
+    from acmpi.parallel.ranks import Ranks
+    from acmpi.simulation.defaults import survey_inputs, with_defaults
     from acmpi.simulation.plan import Plan
     from acmpi.simulation.start import check_initial_file
+    from acmpi.studies.bench import stored_study_case
 
     case = options.read_case(name, settings)
+    earlier = None if resumed is None else stored_study_case(resumed)
+    case = with_defaults(case, Ranks(), survey_inputs(case, Ranks()), earlier)
     plan = Plan(case, 1)
     if detect_launch() is None and (shortage := plan.memory_shortage(1)):
         raise InputError(shortage)
     plan.require_finite_formulas()
     check_initial_file(case)
-    return case, {"case": case.model_dump(exclude={"output"}), "input": input_digest(case.initial)}
+    return case, {"case": case.tables(leaving_out="output"), "input": input_digest(case.initial)}
 
 
 def _conduct(

@@ -47,6 +47,9 @@ class Equation:
         self.density = potential.density / epsilon  # f
         self.slopes = [potential.force / epsilon]  # ∂f/∂uₐ
         self._curvatures = [potential.curvature / epsilon]
+        self.energy_scale = 1 / epsilon  # f over F
+        self.front_width = potential.front_width(epsilon)
+        self.phases = potential.phases()
         self.typical_range = potential.range
         self.curvature_bound = potential.lipschitz / epsilon
         self.well_curvature = potential.well_curvature() / epsilon
@@ -90,6 +93,24 @@ class Equation:
         values = [value for field in self.fields for value in field.wall_values.values()]
         expressions = [self.density, *filter(None, self.sources), *values]
         return any("t" in expression.variables for expression in expressions)
+
+    @property
+    def has_energy_law(self) -> bool:
+        """Whether the paper's proof covers it, given enough A and B."""
+        return not self.is_driven and self.density.variables <= {"phi"}
+
+    @property
+    def varying_axes(self) -> list[int]:
+        """Those along which a field can come to vary."""
+        expressions = [self.density, *self.sources]
+        axes = set()
+        for field in self.fields:
+            if field.start is None or field.initial.noise:
+                return list(range(len(self.bases[0])))
+            expressions += [field.start, *field.wall_values.values()]
+            axes |= {axis for axis, _ in field.wall_values}
+        used = frozenset().union(*(each.variables for each in filter(None, expressions)))
+        return sorted(axes | {k for k, name in enumerate("xyz") if name in used})
 
     @property
     def is_driven(self) -> bool:

@@ -1,32 +1,19 @@
 """Project a field that is given at points onto the modes, a tile at a time."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from acmpi.case.expressions import Expression, constant
+from acmpi.case.expressions import constant
 from acmpi.case.formulas import Unknown
-from acmpi.case.values import LARGEST
 from acmpi.errors import InputError
+from acmpi.model.sampling import sample
 from acmpi.parallel.threads import Job
 from acmpi.spectral.hashing import uniform
 from acmpi.sweep.pointwise import BUTTERFLY
 from acmpi.sweep.sweep import Sweep
 from acmpi.sweep.tiles import INSIDE, Tile
-
-
-def sample(key: str, expression: Expression, coordinates: Mapping[str, Any], time: float) -> Any:
-    """An expression's values, refused unless they are all finite."""
-    values = expression.evaluate(t=np.float64(time), **coordinates)
-    if not (np.abs(values) <= LARGEST).all():
-        bad, *where = np.broadcast_arrays(~(np.abs(values) <= LARGEST), *coordinates.values())
-        place = ", ".join(f"{n} = {x[bad][0]:.4g}" for n, x in zip(coordinates, where, strict=True))
-        raise InputError(
-            f"{key}: is not finite, or beyond {LARGEST:g}, at {place}, t = {time:g}. Look for a "
-            "division by zero, an overflow, or a root or logarithm of a negative number."
-        )
-    return values
 
 
 def project(sweep: Sweep, function: Callable[[Tile], Iterable[Any]]) -> np.ndarray:

@@ -2,24 +2,33 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from acmpi.case.derivatives import differentiate
-from acmpi.case.expressions import Expression, apply, variable
+from acmpi.case.expressions import Expression, apply, constant, variable
 from acmpi.case.schema import Case
 from acmpi.errors import InputError
+from acmpi.model.ranges import default_range
+from acmpi.model.sampling import some_places
 
 _SAMPLES = 8193
 _ZOOMS = 6
 
 
 class Potential:
-    """`density` (F) and `force` (f = F′) are expressions in phi; `lipschitz` is L = max |F″|."""
+    """`density` (F), `force` (F′) and `curvature` are continued. `lipschitz` is L = max |F″|.
+
+    All are expressions in phi. Where F also varies in space or time, L is the largest at a sample
+    of places, and the wells are those at the box's centre at t = 0.
+    """
 
     def __init__(self, case: Case) -> None:
-        self.range = lower, upper = case.model.potential_range
         self._inside = density = case.formulas.energy
+        self._places = some_places(case.domain.bounds, case.time.end, density.variables)
+        self._centre = {name: column[0, 0] for name, column in self._places.items()}
+        self.range = lower, upper = case.model.potential_range or default_range(case, density)
         self._force = force = differentiate(density, "phi")
         self._curvature = differentiate(force, "phi")
         self.lipschitz = self._largest_curvature()
@@ -27,7 +36,7 @@ class Potential:
         phi = variable("phi")
         nearest = apply("minimum", apply("maximum", phi, lower), upper)
         excess = phi - nearest
-        below, above = (float(self._curvature.evaluate(phi=np.float64(end))) for end in self.range)
+        below, above = (self._curvature.substitute({"phi": constant(end)}) for end in self.range)
         bend = below * excess + (above - below) * apply("maximum", excess, 0)
         slope = force.substitute({"phi": nearest})
         self.force = slope + bend
@@ -37,12 +46,12 @@ class Potential:
     @cached_property
     def wells(self) -> list[float]:
         """The local minima of F in its range, ascending."""
-        phi, force = self._sample(self._force, *self.range)
+        phi, (force, *_) = self._sample(self._force, *self.range)
         wells = []
         for k in np.flatnonzero((force[:-1] < 0) & (force[1:] >= 0)):
             left, right = phi[k], phi[k + 1]
             for _ in range(_ZOOMS):
-                near, values = self._sample(self._force, left, right, 257)
+                near, (values, *_) = self._sample(self._force, left, right, 257)
                 crossing = max(1, int(np.argmax(values >= 0)))
                 left, right = near[crossing - 1], near[crossing]
             wells.append(float(right))
@@ -60,9 +69,19 @@ class Potential:
 
     def well_curvature(self) -> float:
         """The largest F″ at a well; 0 if there is none."""
-        return max(
-            (float(self._curvature.evaluate(phi=np.float64(w))) for w in self.wells), default=0.0
-        )
+        return max((self.at(self.curvature, well) for well in self.wells), default=0.0)
+
+    def at(self, expression: Expression, phi: Any) -> Any:
+        """One of this potential's expressions, at the box's centre at t = 0."""
+        values = expression.evaluate(phi=np.asarray(phi, dtype=float), **self._centre)
+        return np.broadcast_to(values, np.shape(phi)) if np.ndim(phi) else float(values)
+
+    def distortion(self, phi: float) -> float:
+        """The share by which the continuation changes the force there; infinite where F is not."""
+        true, continued = self.at(self._force, phi), self.at(self.force, phi)
+        typical = np.abs(self.at(self.force, np.linspace(*self.phases(), 33))).max()
+        share = abs(true - continued) / (max(abs(true), typical) or 1.0)
+        return share if math.isfinite(share + self.at(self._inside, phi)) else math.inf
 
     def _largest_curvature(self) -> float:
         phi, density = self._sample(self._inside, *self.range)
@@ -70,7 +89,7 @@ class Potential:
         near, curvature = self._sample(self._curvature, *self.range)
         peaks = [np.abs(curvature).max()]
         for _ in range(_ZOOMS):
-            k = int(np.abs(curvature).argmax())
+            k = int(np.abs(curvature).max(axis=0).argmax())
             ends = near[max(0, k - 1)], near[min(len(near) - 1, k + 1)]
             near, curvature = self._sample(self._curvature, *ends, 65)
             peaks.append(np.abs(curvature).max())
@@ -80,19 +99,22 @@ class Potential:
         h, largest = phi[1] - phi[0], float(max(peaks))
         for jumps, bound, size in (
             (np.diff(force), largest * h, force),
-            (np.diff(density) - h * force[:-1], largest * h**2, density),
+            (np.diff(density) - h * force[:, :-1], largest * h**2, density),
         ):
             if np.abs(jumps).max() > 1.01 * bound + 1e-10 * np.abs(size).max():
-                raise self._refusal("has a kink or a jump", phi[np.abs(jumps).argmax()])
+                raise self._refusal("has a kink or a jump", phi[np.abs(jumps).max(axis=0).argmax()])
         return largest
 
     def _sample(
         self, expression: Expression, lower: float, upper: float, count: int = _SAMPLES
     ) -> tuple[np.ndarray, np.ndarray]:
+        """The points, and the values there by place."""
         phi = np.linspace(lower, upper, count)
-        values = np.broadcast_to(expression.evaluate(phi=phi), phi.shape)
+        values = expression.evaluate(phi=phi, **self._places) + np.zeros((1, count))
         if (bad := ~(np.abs(values) < 1e100)).any():
-            raise self._refusal("or one of its first two derivatives is not finite", phi[bad][0])
+            raise self._refusal(
+                "or one of its first two derivatives is not finite", phi[bad.any(axis=0)][0]
+            )
         return phi, values
 
     def _refusal(self, fault: str, phi: float) -> InputError:

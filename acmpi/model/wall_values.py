@@ -6,7 +6,7 @@ import numpy as np
 
 from acmpi.case.expressions import Expression
 from acmpi.case.formulas import Unknown
-from acmpi.model.initial import sample
+from acmpi.model.sampling import sample
 from acmpi.spectral.axes import Axis
 from acmpi.spectral.space import Space
 from acmpi.spectral.transforms import along

@@ -15,8 +15,9 @@ from acmpi.inputs.projection import input_digest
 from acmpi.model.diagnostics import Diagnostics
 from acmpi.parallel import signals
 from acmpi.parallel.world import join
+from acmpi.simulation.monitor import Monitor
 from acmpi.simulation.outputs import Outputs
-from acmpi.simulation.plan import Plan
+from acmpi.simulation.plan import plan_run
 from acmpi.simulation.resume import restart_from, resume
 from acmpi.simulation.schedule import Schedule
 from acmpi.simulation.start import start
@@ -69,21 +70,25 @@ class Simulation:
         with ExitStack() as resources:
             resources.callback(ranks.close)
             with ranks.guard():
-                plan = Plan(case, ranks.size, grid)
-                plan.require_memory(ranks)
-                plan.require_finite_formulas()
                 store = RunDirectory(self.directory.absolute()) if write else None
+                parent = None if restart is None else Path(restart)
+                own = None if overwrite or store is None else store.path
+                plan = plan_run(case, ranks, grid, own, parent)
                 if store:
                     resources.callback(store.lock.release)
                     ranks.on_root(store.inspect)
-                self._solver = Solver(case, ranks, plan.grid, threads)
+                self._solver = Solver(plan.case, ranks, plan.grid, threads)
                 resources.callback(self._solver.close)
                 resources.callback(self._close_outputs)
                 stop_file = store.stop_file if store else None
                 self._watch = Watch(ranks, stop_file, 60 * case.output.checkpoint_minutes)
-                self._open(store, None if restart is None else Path(restart), overwrite)
+                self._open(store, parent, overwrite)
+                for survey in plan.surveys:
+                    ranks.say(f"Read {survey.summary}.")
+                self._monitor = Monitor(self._solver)
                 for warning in [] if self.finished else plan.warnings():
                     ranks.warn(warning)
+                self._monitor.already_said(plan)
             self._resources = resources.pop_all()
 
     @property
@@ -99,6 +104,11 @@ class Simulation:
     def evaluations(self) -> float:
         """The sweeps so far, over all resumes. A row of diagnostics takes half of one."""
         return self._solver.sweep.trips
+
+    @property
+    def time_error(self) -> float | None:
+        """With fixed steps: the estimated error in time, as a share of the field's motion."""
+        return self._solver.progress.time_error if self.case.time.fixed_step else None
 
     @property
     def finished(self) -> bool:
@@ -231,8 +241,10 @@ class Simulation:
             reason, clock_is_due = self._watch.poll()
             reason = "" if is_last else reason
             ends = is_last or bool(reason)
+            is_row = ends or self._rows.is_due(progress, time_before)
+            self._monitor.after_step(is_measured=is_row and self._outputs is not None)
             self._write(
-                row=ends or self._rows.is_due(progress, time_before),
+                row=is_row,
                 snapshot=is_last or self._snapshots.is_due(progress, time_before),
                 checkpoint=ends or clock_is_due or self._checkpoints.is_due(progress, time_before),
                 stopped_by=reason,

@@ -4,25 +4,23 @@ import math
 import socket
 from collections.abc import Sequence
 from itertools import pairwise
-
-import numpy as np
+from pathlib import Path
 
 from acmpi.case.schema import Case
 from acmpi.errors import InputError
+from acmpi.inputs.survey import Survey
 from acmpi.model.equation import Equation
-from acmpi.model.initial import sample
+from acmpi.model.sampling import sample, some_nodes, start_values
 from acmpi.parallel.memory import memory_limit
 from acmpi.parallel.ranks import Ranks
+from acmpi.simulation.advice import all_warnings
+from acmpi.simulation.defaults import stored_case, survey_inputs, with_defaults
 from acmpi.spectral.bases import bases_of
 from acmpi.stepping.corrector import STORED_RESIDUALS
-from acmpi.stepping.schemes import schemes_for
 from acmpi.stepping.solver import levels_kept
 from acmpi.sweep.costs import choose_grid, show, step_cost
 
 _PROCESS_BYTES = 170e6  # Python, the libraries, tiles and I/O buffers
-_SAMPLED_POINTS = 200_000
-# The spectrum of a front tanh(x/w) falls as exp(−πkw/2).
-_WORST_TAIL, _SUGGESTED_TAIL = 1e-2, 1e-4
 
 
 def format_bytes(count: float) -> str:
@@ -31,14 +29,18 @@ def format_bytes(count: float) -> str:
 
 
 class Plan:
-    def __init__(self, case: Case, ranks: int, grid: Sequence[int] | None = None) -> None:
-        self.case, self.ranks = case, ranks
+    def __init__(
+        self,
+        case: Case,
+        ranks: int,
+        grid: Sequence[int] | None = None,
+        surveys: Sequence[Survey] = (),
+    ) -> None:
+        self.case, self.ranks, self.surveys = case, ranks, surveys
         self.bases = bases_of(case.domain)
         self.grid = choose_grid(self.bases, ranks, grid)
         self.cost = step_cost(self.bases, self.grid)
-        self.equation = equation = Equation(case)
-        self.potential = equation.potential
-        (self.scheme,) = schemes_for(case.time, equation)
+        self.equation = Equation(case)
 
     @property
     def steps(self) -> int | None:
@@ -107,57 +109,28 @@ class Plan:
 
     def require_finite_formulas(self) -> None:
         """At the start, on a sample of the nodes, which is quick at any size."""
-        most = round(_SAMPLED_POINTS ** (1 / len(self.bases)) / 2)
-        axes = []
-        for basis in self.bases:
-            nodes = basis.rule()[0]
-            nodes = nodes[np.linspace(0, len(nodes) - 1, min(most, len(nodes))).astype(int)]
-            axes.append(basis.centre + basis.half_length * np.concatenate([-nodes, nodes]))
-        coordinates = dict(zip("xyz", np.ix_(*axes), strict=False))
-        field, time = self.equation.fields[0], self.case.time
-        first_substep = min(time.dt or time.end, time.end) / time.startup_steps
-        for key, expression, at in (
-            ("initial.expression", field.start, 0.0),
-            ("model.exact", field.exact, 0.0),
-            ("model.source", self.equation.sources[0], first_substep),
-        ):
-            if expression is not None:
-                sample(key, expression, coordinates, at)
+        equation, time = self.equation, self.case.time
+        nodes = some_nodes(self.bases, 200_000 // len(equation.fields))
+        first_substep = min(time.dt or time.end / 1000, time.end) / time.startup_steps
+        for field, source in zip(equation.fields, equation.sources, strict=True):
+            start_values(field, nodes)
+            if field.exact is not None:
+                sample(f"{field.key}.exact", field.exact, nodes, 0.0)
+            if source is not None and not source.variables & set(equation.names):
+                sample(f"{field.key}.source", source, nodes, first_substep)
 
     def warnings(self) -> list[str]:
-        found = self._unused_warning(), self._resolution_warning(), self._stability_warning()
-        return [text for text in found if text]
+        of_inputs = [warning for survey in self.surveys for warning in survey.warnings]
+        return of_inputs + all_warnings(self.case, self.equation)
 
-    def _unused_warning(self) -> str | None:
-        keys, time = self.case.unused_keys(), self.case.time
-        reason = "without time.dt the scheme is bdf" if time.dt is None else f"for {time.scheme}"
-        return f"{', '.join(keys)}: not used, {reason}." if keys else None
 
-    def front_tail(self) -> float | None:
-        """Roughly, the relative size of the first mode of a front that is left out."""
-        width = self.potential.front_width(self.case.model.epsilon)
-        return width and math.exp(-math.pi / 2 * width * min(b.wavenumber for b in self.bases))
-
-    def _resolution_warning(self) -> str | None:
-        width = self.potential.front_width(self.case.model.epsilon)
-        if width is None or (self.front_tail() or 0) <= _WORST_TAIL:
-            return None
-        wanted = -math.log(_SUGGESTED_TAIL) / (math.pi / 2 * width)
-        modes = [max(b.modes, math.ceil(b.modes * wanted / b.wavenumber)) for b in self.bases]
-        return (
-            f"the interface is under-resolved: for epsilon = {self.case.model.epsilon:g}, "
-            f"use domain.modes = {modes[0] if len(set(modes)) == 1 else modes} or more."
-        )
-
-    def _stability_warning(self) -> str | None:
-        time = self.case.time
-        if time.dt is None or time.tolerance or self.scheme.is_proven(time.dt):
-            return None
-        (a, b), (least_a, least_b) = (
-            self.scheme.stabilisers(time.dt),
-            self.scheme.proven_bounds(time.dt),
-        )
-        return (
-            f"A = {a:.4g} and B = {b:.4g} lack the proven guarantee of energy stability, which at "
-            f'dt = {time.dt:g} needs A >= {least_a:.4g} and B >= {least_b:.4g} (that is, "auto").'
-        )
+def plan_run(
+    case: Case, ranks: Ranks, grid: Sequence[int] | None, own: Path | None, parent: Path | None
+) -> Plan:
+    """Collective. `own` is the directory that the run may resume, and `parent` its restart."""
+    earlier = ranks.on_root(lambda: stored_case(own) or stored_case(parent))
+    surveys = [] if earlier else survey_inputs(case, ranks)
+    plan = Plan(with_defaults(case, ranks, surveys, earlier), ranks.size, grid, surveys)
+    plan.require_memory(ranks)
+    plan.require_finite_formulas()
+    return plan

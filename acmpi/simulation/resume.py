@@ -85,6 +85,7 @@ def _carried_on(header: Header, case: Case, changed: Collection[str]) -> Progres
     changes_march = (
         "bdf" in (header.case.time.scheme, case.time.scheme) and "time.scheme" in changed
     )
+    progress.lags, progress.time_error = (), 0.0
     if changes_march or any(key in changed for key in ("time.dt", "time.tolerance")):
         progress.clock_origin, progress.next_dt = progress.time, 0.0
     # The earlier levels obey the old equation, and would make the new run first order.

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from acmpi.case.initial import Initial
+from acmpi.case.initial import FILE_KEYS, Initial
 from acmpi.case.schema import Case
 from acmpi.inputs.interpolation import basis_projection
 from acmpi.inputs.projection import add_samples, open_checked_samples
@@ -16,7 +16,7 @@ from acmpi.spectral.transforms import to_state_layout
 from acmpi.stepping.levels import Progress
 from acmpi.stepping.solver import Solver
 from acmpi.storage.directory import RunDirectory
-from acmpi.storage.loading import open_sound
+from acmpi.storage.loading import load, open_sound
 from acmpi.storage.reader import is_acmpi_file, open_on_all
 
 
@@ -25,10 +25,10 @@ def start(solver: Solver) -> None:
     solver.levels[0][...] = project_starts(solver.sweep, solver.equation.fields)
     if initial.file is not None:
         path = Path(initial.file)
-        if solver.ranks.on_root(lambda: _is_earlier_run(path)):
+        if solver.ranks.on_root(lambda: is_earlier_run(path)):
             state += _project_run(solver, path)
         else:
-            space, phases = solver.space, solver.equation.potential.phases()
+            space, phases = solver.space, solver.equation.phases
             add_samples(state, space.axes, space.grid, solver.ranks, initial, phases)
     solver.begin(Progress())
 
@@ -37,13 +37,23 @@ def check_initial_file(case: Case) -> None:
     """What can be told of initial.file without projecting it. For one process."""
     if case.initial.file is None:
         return
-    if _is_earlier_run(Path(case.initial.file)):
+    if is_earlier_run(Path(case.initial.file)):
         _find_earlier_run(case.initial, case.domain.bounds)
     else:
         open_checked_samples(case.initial, len(case.domain.bounds))
 
 
-def _is_earlier_run(path: Path) -> bool:
+def range_of_earlier_run(case: Case) -> list[float]:
+    """Roughly, the least and the most of a field that starts from a run; nothing if none does."""
+    initial = case.initial
+    if initial.file is None or not is_earlier_run(Path(initial.file)):
+        return []
+    field = load(_find_earlier_run(initial, case.domain.bounds))
+    values = field.on_grid(*(np.linspace(*pair, 33) for pair in case.domain.bounds))
+    return [float(values.min()), float(values.max())]
+
+
+def is_earlier_run(path: Path) -> bool:
     directory = RunDirectory(path)
     return is_acmpi_file(path) or bool(directory.files("checkpoint") or directory.files("snapshot"))
 
@@ -51,7 +61,7 @@ def _is_earlier_run(path: Path) -> bool:
 def _find_earlier_run(initial: Initial, bounds: tuple[tuple[float, float], ...]) -> Path:
     """The checkpoint or snapshot that initial.file stands for, if it covers the box."""
     path = Path(initial.file or "")
-    for key in ("dataset", "samples", "levels", "phases"):
+    for key in FILE_KEYS:
         if getattr(initial, key) is not None:
             raise refusal(path, f"is a run, whose field is taken as it is. Remove initial.{key}.")
     with open_sound(path) as stored:

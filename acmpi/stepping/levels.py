@@ -34,6 +34,8 @@ class Progress:
     error_scales: tuple[float, ...] = ()  # for each group: the size by which errors are judged
     speed: float = 0.0  # of the last step, as a guide to whether the run is steady
     evaluations: float = 0.0
+    lags: Sequence[Sequence[float]] = ()  # of fixed steps: each group's error and motion
+    time_error: float = 0.0  # the largest ratio of the two so far
     bdf: BdfMemory | None = None
 
     @property

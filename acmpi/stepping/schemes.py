@@ -8,6 +8,7 @@ With δ = uⁿ⁺¹ − uⁿ, d = uⁿ − uⁿ⁻¹, ω = τ/τ_previous and λ
     SL-CN     θ = 1/2   a₀ = 1                    a₁ = 0
 """
 
+import math
 from typing import Any, NamedTuple
 
 from acmpi.case.sections import Time
@@ -77,6 +78,16 @@ class Scheme:
         if self._is_bdf2:
             return 1 / (4 * dt * self.mobility) + curvature / 2 + b / 2
         return curvature / 4 + b / 2
+
+    def growth_error(self, dt: float, instability: float) -> float:
+        """The relative error of the rate at which a uniform state with f″ = −instability grows."""
+        rule, rate = self.rule(dt, dt), self.mobility * instability
+        new = rule.a0_over_tau + self.mobility * (rule.a_tau + rule.b)
+        old = rule.a1_over_tau + self.mobility * rule.b + rate * rule.extrapolation
+        # The growth factor z of a step solves new·z(z − 1) = old·(z − 1) + rate·z.
+        middle = (new + old + rate) / (2 * new)
+        factor = middle + math.sqrt(middle**2 - old / new)
+        return abs(math.log(factor) / (rate * dt) - 1)
 
     def rule(self, dt: float, previous_dt: float) -> Rule:
         omega = dt / previous_dt

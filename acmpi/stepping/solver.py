@@ -45,7 +45,7 @@ class Solver(State):
     def begin(self, progress: Progress, case: Case | None = None) -> None:
         """Go on from the levels. `case` may bring another step, end, A, B or paper's scheme."""
         self.case = case = case or self.case
-        self.progress, self._measures = progress, None
+        self.progress, self._measures, self._tail = progress, None, None
         self.sweep.trips += progress.evaluations
         self.march: BdfMarch | StabilisedMarch
         if isinstance(self._engine, Corrector):
@@ -86,7 +86,7 @@ class Solver(State):
             mean=float(measures.mean[0]),
             min=float(measures.min[0]),
             max=float(measures.max[0]),
-            spectral_tail=self.meter.spectral_tail(self.levels[0], measures),
+            spectral_tail=self.spectral_tail(),
             l2_error=measures.l2_error,
         )
 

@@ -7,11 +7,13 @@ from functools import lru_cache
 from acmpi.case.schema import Case
 from acmpi.model.diagnostics import Measures
 from acmpi.stepping.control import ChosenSteps, FixedSteps, Step, judge
+from acmpi.stepping.estimate import Lag, after_first_step, after_step, is_settling
 from acmpi.stepping.schemes import MAX_RATIO, Rule, Scheme, schemes_for
 from acmpi.stepping.state import BlowUp, State
 from acmpi.stepping.stepper import Norms, Stepper
 
 _MOST_REJECTIONS = 100  # in a row
+_LEAST_MOTION = 1e-5  # of the field's size; the share of less that is wrong does not matter
 
 
 class StabilisedMarch:
@@ -27,6 +29,7 @@ class StabilisedMarch:
         else:
             self.steps = ChosenSteps(case.output.snapshot_interval, even=2)
         self.rejections = 0
+        self._is_rough = any(f.start is None or f.initial.noise for f in state.equation.fields)
 
     def advance(self, end: float) -> None:
         state, progress = self._state, self._state.progress
@@ -40,7 +43,27 @@ class StabilisedMarch:
             self._check_growth(scheme, step, of_group, is_first)
         change = state.rms(sum(each.change for each in norms))
         progress.speed = 0.0 if is_first else change / step.dt
+        if measures is None:
+            self._estimate_error(step, norms, is_first)
         state.accept(step, measures)
+
+    def _estimate_error(self, step: Step, norms: Sequence[Norms], is_first: bool) -> None:
+        progress, groups, lags = self._state.progress, self._state.equation.groups, []
+        for k, scheme in enumerate(self.schemes):
+            lag = Lag(*progress.lags[k]) if progress.lags else Lag()
+            if is_first:
+                substep = scheme.substep_rule(step.dt, self._time.startup_steps, 0)
+                lag = after_first_step(lag, scheme, substep, norms[k])
+            else:
+                rule = self._rules(step.dt, progress.last_dt)[groups[k].start]
+                lag = after_step(lag, scheme, rule, step.dt, norms[k], self._is_rough)
+            lags.append(lag)
+            counts = step.arrival >= self._time.end or not is_settling(
+                scheme, step.dt, progress.step + 1
+            )
+            if counts and lag.motion**2 > _LEAST_MOTION**2 * norms[k].field:
+                progress.time_error = max(progress.time_error, lag.error / lag.motion)
+        progress.lags = lags
 
     def _is_first(self, step: Step) -> bool:
         return step.dt > MAX_RATIO * self._state.progress.last_dt * (1 + 1e-9)

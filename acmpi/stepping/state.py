@@ -52,11 +52,12 @@ class State:
             self.meter = Meter(equation, self.sweep, self.forces)
         self.progress = Progress()
         self._measures: Measures | None = None
+        self._tail: float | None = None
         self._rates: dict[int, ModalPass] = {}
 
     def accept(self, step: Step, measures: Measures | None = None) -> None:
         """Make the trial the newest level."""
-        progress, self._measures = self.progress, measures
+        progress, self._measures, self._tail = self.progress, measures, None
         self.levels.accept()
         progress.earlier_dts = progress.dts[: self.levels.count - 2]
         progress.step, progress.time, progress.last_dt = progress.step + 1, step.arrival, step.dt
@@ -65,6 +66,11 @@ class State:
         if self._measures is None:
             self._measures = self.meter(self.levels[0], self.levels[1], self.progress.time)
         return self._measures
+
+    def spectral_tail(self) -> float:
+        if self._tail is None:
+            self._tail = self.meter.spectral_tail(self.levels[0], self.measures())
+        return self._tail
 
     def residual(self) -> float:
         """The root mean square of the ∂u/∂t that the equation gives now. It costs one sweep."""

@@ -1,7 +1,6 @@
 """Run a study's trials, each once: shared out among the ranks, and kept for a resume."""
 
 import json
-import shutil
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -17,6 +16,7 @@ from acmpi.stepping.levels import Progress
 from acmpi.stepping.solver import Solver
 from acmpi.storage.atomic import PARTIAL_PREFIX, write_text, writing
 from acmpi.storage.lock import Lock
+from acmpi.storage.reader import is_acmpi_file
 
 Report = Callable[[str, int, int], None]  # what is under way, trials done, trials in all
 
@@ -43,7 +43,7 @@ class Bench:
         self._open_solver = ExitStack()
         self._under_way: tuple[str, Sequence[Trial]] = "", ()
         try:
-            ranks.on_root(lambda: self._claim(json.dumps(identity, indent=1), overwrite))
+            ranks.on_root(lambda: self._claim(identity, overwrite))
         except InputError:
             self._lock.release()
             raise
@@ -135,24 +135,48 @@ class Bench:
         self._report(label, done, len(trials))
         return done
 
-    def _claim(self, identity: str, overwrite: bool) -> None:
+    def _claim(self, identity: dict[str, Any], overwrite: bool) -> None:
         record = self.directory / "study.json"
         with writing(self.directory, InputError):
+            stored = _identity_in(record)
             names = (path.name for path in self.directory.glob("[!.]*"))
-            if not record.exists() and (name := next(names, None)):
+            if stored is None and (name := next(names, None)):
                 raise InputError(
                     f"{self.directory}: holds {name}, and no study. Choose a new directory with -o."
                 )
             self._lock.acquire()
-            if record.exists() and overwrite and self.trials.exists():
-                shutil.rmtree(self.trials)
-            if record.exists() and not overwrite and record.read_text(errors="replace") != identity:
+            if stored and overwrite:
+                for result in [*self.trials.glob("*.json"), *self.trials.glob("*.h5")]:
+                    if result.suffix == ".json" or is_acmpi_file(result):
+                        result.unlink()
+            elif stored and not _is_same_study(stored, identity):
                 raise InputError(
                     f"{self.directory}: holds a study of another case or with other options. "
                     "Choose another directory with -o, or discard it with --overwrite."
                 )
-            write_text(record, identity)
+            write_text(record, json.dumps(identity, indent=1))
             self.trials.mkdir(exist_ok=True)
+
+
+def _identity_in(record: Path) -> dict[str, Any] | None:
+    try:
+        identity = json.loads(record.read_text(errors="replace"))
+    except (FileNotFoundError, ValueError):
+        return None
+    return identity if isinstance(identity, dict) and "study" in identity else None
+
+
+def _is_same_study(stored: dict[str, Any], identity: dict[str, Any]) -> bool:
+    if "case" in stored:  # an earlier release knew fewer keys
+        stored = stored | {"case": Case.from_dict(stored["case"]).tables(leaving_out="output")}
+    return json.loads(json.dumps(stored)) == json.loads(json.dumps(identity))
+
+
+def stored_study_case(directory: Path) -> Case | None:
+    """The case of the study that a directory holds, if it holds one."""
+    with writing(directory, InputError):
+        identity = _identity_in(directory / "study.json") or {}
+    return Case.from_dict(identity["case"]) if "case" in identity else None
 
 
 def is_small(case: Case) -> bool:

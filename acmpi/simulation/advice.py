@@ -1,0 +1,113 @@
+"""What will make a run inaccurate, as far as can be told before it begins."""
+
+import math
+
+import numpy as np
+
+from acmpi.case.schema import Case
+from acmpi.model.equation import Equation
+from acmpi.model.sampling import some_nodes, start_values
+from acmpi.stepping.schemes import Scheme, schemes_for
+
+TOLERATED = 0.01  # a distortion of the dynamics
+REMEDY = "remove it (--set time.dt=) to have accurate steps chosen"
+
+# The spectrum of a front tanh(x/w) falls as exp(−πkw/2).
+_WORST_TAIL, _SUGGESTED_TAIL = 1e-2, 1e-4
+_SEPARATING_SHARE = 0.25  # of the box, in which the start is unstable
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.2g}%" if share < 0.995 else "100% or more"
+
+
+def all_warnings(case: Case, equation: Equation) -> list[str]:
+    found = [_unused_warning(case), resolution_warning(case, equation)]
+    found += [*step_warnings(case, equation), _stability_warning(case, equation)]
+    return [text for text in found if text]
+
+
+def front_tails(equation: Equation) -> dict[int, float]:
+    """For each axis that can hold a front: roughly, the relative size of its first missing mode."""
+    width, bases = equation.front_width, equation.bases[0]
+    if width is None:
+        return {}
+    return {k: math.exp(-math.pi / 2 * width * bases[k].wavenumber) for k in equation.varying_axes}
+
+
+def resolution_warning(case: Case, equation: Equation) -> str | None:
+    tails = front_tails(equation)
+    if max(tails.values(), default=0) <= _WORST_TAIL:
+        return None
+    modes = [basis.modes for basis in equation.bases[0]]
+    for k, tail in tails.items():
+        modes[k] = max(modes[k], math.ceil(modes[k] * math.log(_SUGGESTED_TAIL) / math.log(tail)))
+    return (
+        f"the interface is under-resolved: for its width of {equation.front_width:.3g}, "
+        f"use domain.modes = {modes[0] if len(set(modes)) == 1 else modes} or more."
+    )
+
+
+def step_warnings(case: Case, equation: Equation) -> list[str]:
+    """Of fixed steps: the worst distortion, its size, and a step that is free of it."""
+    if not (dt := case.time.fixed_step) or case.time.end == 0:
+        return []
+    instability = _instability(equation)
+
+    def distortion(step: float) -> str | None:
+        schemes = schemes_for(case.time, equation)
+        found = (_distortion(scheme, step, case.time.end, instability) for scheme in schemes)
+        return next(filter(None, found), None)
+
+    if (effect := distortion(min(dt, case.time.end))) is None:
+        return []
+    shorter = (float(f"{dt * 0.8**k:.1g}") for k in range(1, 400))
+    safe = next((step for step in shorter if distortion(step) is None), None)
+    lower = f"Lower time.dt to {safe:g} or less" if safe else "Lower time.dt"
+    return [f"time.dt = {dt:g} will distort the dynamics: {effect}. {lower}, or {REMEDY}."]
+
+
+def _distortion(scheme: Scheme, dt: float, end: float, instability: float) -> str | None:
+    a, b = scheme.stabilisers(dt)
+    slowing, inertia = a * scheme.mobility * dt**2, b * scheme.mobility * dt**2
+    if slowing > TOLERATED:
+        return f"A = {a:.4g} slows all motion by a factor of {1 + slowing:.3g}"
+    if instability and (error := scheme.growth_error(dt, instability)) > TOLERATED:
+        return f"with B = {b:.4g}, the phases separate at a rate that is off by {percent(error)}"
+    if inertia > max(dt, TOLERATED * end):
+        return f"B = {b:.4g} delays every change of speed by {inertia:.3g} in time"
+    return None
+
+
+def _instability(equation: Equation) -> float:
+    """The typical −∂²f/∂u² of a start that has yet to separate; 0 for any other."""
+    potential, field = equation.potential, equation.fields[0]
+    values = start_values(field, some_nodes(equation.bases[0], 10_000))
+    if field.initial.is_random:
+        values = np.linspace(-1, 1, 101)
+    if values is None:
+        return 0.0
+    curvatures = equation.energy_scale * potential.at(potential.curvature, values)
+    unstable = curvatures[curvatures < 0]
+    is_separating = unstable.size >= _SEPARATING_SHARE * curvatures.size
+    return -float(np.median(unstable)) if is_separating else 0.0
+
+
+def _unused_warning(case: Case) -> str | None:
+    keys, time = case.unused_keys(), case.time
+    reason = "since without time.dt the scheme is bdf" if time.dt is None else f"by {time.scheme}"
+    return f"{', '.join(keys)}: not used {reason}." if keys else None
+
+
+def _stability_warning(case: Case, equation: Equation) -> str | None:
+    if not (dt := case.time.fixed_step) or not equation.has_energy_law:
+        return None
+    (scheme,) = schemes_for(case.time, equation)
+    if scheme.is_proven(dt):
+        return None
+    (a, b), (least_a, least_b) = scheme.stabilisers(dt), scheme.proven_bounds(dt)
+    return (
+        f"A = {a:.4g} and B = {b:.4g} lack the proven guarantee of energy stability, which at "
+        f"time.dt = {dt:g} needs A >= {least_a:.4g} and B >= {least_b:.4g}. Raising them slows "
+        f"the dynamics, so it is better to lower time.dt, or to {REMEDY}."
+    )

@@ -1,0 +1,51 @@
+"""Fill in the defaults that take more than the case file to find."""
+
+from pathlib import Path
+
+from acmpi.case.schema import Case
+from acmpi.errors import InputError
+from acmpi.inputs.survey import Survey, survey
+from acmpi.model.equation import Equation
+from acmpi.model.ranges import default_range
+from acmpi.parallel.ranks import Ranks
+from acmpi.simulation.start import is_earlier_run, range_of_earlier_run
+from acmpi.storage.directory import RunDirectory
+from acmpi.storage.reader import StoredFile
+
+
+def stored_case(path: Path | None) -> Case | None:
+    """Of a checkpoint, or of a directory's newest that opens. For one process."""
+    if path is None:
+        return None
+    files = RunDirectory(path).files("checkpoint").values() if path.is_dir() else [path]
+    for file in reversed(files):
+        try:
+            with StoredFile(file) as stored:
+                return stored.header.case
+        except InputError:
+            continue  # resuming or restarting will report it
+    return None
+
+
+def survey_inputs(case: Case, ranks: Ranks) -> list[Survey]:
+    """Collective. Of each file of data that a field starts from."""
+    initials = {f.initial.key: f.initial for f in case.formulas.fields if f.initial.file}
+    surveys = []
+    for initial in initials.values():
+        if not ranks.on_root(lambda: is_earlier_run(Path(initial.file or ""))):  # noqa: B023
+            surveys.append(survey(initial, case.domain.bounds, Equation(case).phases, ranks))
+    return surveys
+
+
+def with_defaults(case: Case, ranks: Ranks, surveys: list[Survey], earlier: Case | None) -> Case:
+    """Collective. A run that goes on from an `earlier` one keeps what that one was given."""
+    if case.model.potential_range is not None:
+        return case
+    if earlier is not None and earlier.formulas.energy is case.formulas.energy:
+        return case.with_settings({"model.potential_range": earlier.model.potential_range})
+
+    def find_range() -> tuple[float, float]:
+        read = [value for each in surveys for value in (each.least, each.most)]
+        return default_range(case, case.formulas.energy, read or range_of_earlier_run(case))
+
+    return case.with_settings({"model.potential_range": ranks.on_root(find_range)})

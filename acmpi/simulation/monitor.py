@@ -1,0 +1,80 @@
+"""Watch a run for signs that it is wrong, and say each once. Every method is collective."""
+
+import math
+
+from acmpi.simulation.advice import (
+    REMEDY,
+    TOLERATED,
+    percent,
+    resolution_warning,
+    step_warnings,
+)
+from acmpi.simulation.plan import Plan
+from acmpi.stepping.solver import Solver
+
+_HIGH_TAIL = 3e-3
+_FIRST_UNPROMPTED_LOOK = 256  # steps; from there at every doubling, if no table is written
+_HIGH_LOOKS = 5  # in a row, over which a rough start's tail would have fallen
+
+
+class Monitor:
+    def __init__(self, solver: Solver) -> None:
+        self._solver = solver
+        self._said: set[str] = set()
+        self._high_tails: list[float] = []
+
+    def already_said(self, plan: Plan) -> None:
+        if resolution_warning(plan.case, plan.equation):
+            self._said.add("tail")
+        if step_warnings(plan.case, plan.equation):
+            self._said.add("time")
+
+    def after_step(self, is_measured: bool) -> None:
+        """`is_measured`: this step gets a row of the table, so a look costs nothing more."""
+        solver, step = self._solver, self._solver.progress.step
+        if solver.progress.time_error > TOLERATED and "time" not in self._said:
+            self._warn(
+                "time",
+                f"time.dt = {solver.case.time.dt:g} is too long: by t = {solver.progress.time:g} "
+                f"the error in time is about {percent(solver.progress.time_error)} of the "
+                f"field's motion. Lower time.dt, or {REMEDY}.",
+            )
+        is_doubling = step >= _FIRST_UNPROMPTED_LOOK and step & (step - 1) == 0
+        if is_measured or is_doubling or solver.finished:
+            self._look_at_range()
+            self._look_at_tail()
+
+    def _look_at_range(self) -> None:
+        potential, measures = self._solver.equation.potential, self._solver.measures()
+        lower, upper = potential.range
+        for value in float(measures.min[0]), float(measures.max[0]):
+            if lower <= value <= upper or "range" in self._said:
+                continue
+            if (share := potential.distortion(value)) > TOLERATED:
+                effect = f"that changes the force there by {percent(share)}. Widen it"
+                if math.isinf(share):
+                    effect = "the true F is not finite there. Widen it as far as F allows"
+                self._warn(
+                    "range",
+                    f"the field has reached {value:.4g} at t = {self._solver.progress.time:g}, "
+                    f"outside model.potential_range = [{lower:.4g}, {upper:.4g}], beyond which F "
+                    f"is replaced by a parabola; {effect}.",
+                )
+
+    def _look_at_tail(self) -> None:
+        solver, tails = self._solver, self._high_tails
+        if "tail" in self._said:
+            return
+        tail = solver.spectral_tail()
+        tails[:] = [*tails, tail][-_HIGH_LOOKS:] if tail > _HIGH_TAIL else []
+        stays_high = len(tails) == _HIGH_LOOKS and tail > tails[0] / 2
+        if stays_high or (tails and solver.finished):
+            self._warn(
+                "tail",
+                f"the field is under-resolved: at t = {solver.progress.time:g} its spectral_tail "
+                f"is still {tail:.1e}, so it is wrong by about as much. Raise domain.modes.",
+            )
+
+    def _warn(self, topic: str, message: str) -> None:
+        self._said.add(topic)
+        self._solver.ranks.warn(message)

@@ -1,0 +1,54 @@
+"""The error in time of fixed steps, estimated from the norms that every step has anyway.
+
+What the scheme adds to the equation across the direction of motion dies away again. What it adds
+along that direction makes the field lag or lead for good, so only that part is summed.
+"""
+
+import math
+from typing import NamedTuple
+
+from acmpi.stepping.schemes import Rule, Scheme
+from acmpi.stepping.stepper import Norms
+
+_SETTLING_STEPS = 50
+
+
+class Lag(NamedTuple):
+    """Both are L² distances."""
+
+    error: float = 0.0
+    motion: float = 0.0
+
+
+def is_settling(scheme: Scheme, dt: float, steps: int) -> bool:
+    """A rough start's fast modes are followed badly, but are gone before the potential acts."""
+    if steps >= _SETTLING_STEPS:
+        return False
+    a, b = scheme.stabilisers(dt)
+    return steps * dt * scheme.mobility * (scheme.curvature + b + a * dt) < 3
+
+
+def after_first_step(lag: Lag, scheme: Scheme, substep: Rule, norms: Norms) -> Lag:
+    """From the norms of the last substep."""
+    motion = math.sqrt(norms.old_change) + math.sqrt(norms.change)
+    slowing = max(0.0, scheme.mobility * substep.least_damping / substep.a0_over_tau - 1)
+    return Lag(lag.error + slowing * motion, lag.motion + motion)
+
+
+def after_step(
+    lag: Lag, scheme: Scheme, rule: Rule, dt: float, norms: Norms, is_rough: bool
+) -> Lag:
+    change, bend = math.sqrt(norms.change), math.sqrt(norms.second_difference)
+    if change == 0:
+        return lag
+    old_change = rule.omega * math.sqrt(norms.old_change)
+    along = abs(norms.change - old_change**2 + norms.second_difference) / (2 * change)
+    extrapolation = rule.b + rule.theta**2 * scheme.curvature / 2
+    local = dt * scheme.mobility * (rule.a_tau * change + extrapolation * along)
+    # The third difference, guessed; B also squeezes a moving front.
+    weight = rule.theta**2 / 3 + rule.b / (2 * scheme.curvature or math.inf)
+    bend = along if is_rough else bend  # a rough start's stiff modes ring, mostly across
+    local += weight * bend * min(1.0, bend / change)
+    # The error of a lag shrinks when the field slows down.
+    kept = min(1.0, change / old_change) if old_change else 1.0
+    return Lag(kept * lag.error + local, lag.motion + change)
