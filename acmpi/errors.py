@@ -23,6 +23,7 @@ class RunError(AcmpiError):
 def suggest(word: str, valid: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest valid one, or all of them."""
     spelled = {name.lower(): name for name in valid}
-    if nearest := difflib.get_close_matches(word.lower(), spelled, n=1):
+    endings = [name for name in spelled if name.endswith(f"-{word.lower()}")]
+    if nearest := endings or difflib.get_close_matches(word.lower(), spelled, n=1):
         return f"Did you mean {spelled[nearest[0]]}?"
     return f"Valid are: {', '.join(spelled.values()) or 'none'}."

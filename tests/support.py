@@ -16,6 +16,7 @@ import acmpi
 TESTS = Path(__file__).parent
 PROJECT = TESTS.parent
 REFERENCES = sorted(path.stem for path in (TESTS / "reference").glob("[cg]*.toml"))
+FIELDS_REFERENCES = sorted(path.stem for path in (TESTS / "reference").glob("[fw]*.toml"))
 SMOOTH = "0.6*sin(2*x + 0.4)*cos(1.5*y - 0.3) + 0.1*x*y"
 
 
@@ -31,6 +32,37 @@ def make_case(dimension=2, **settings):
             },
             "initial": {"expression": expression[dimension]},
             "time": {"dt": 0.01, "end": 0.2},
+        }
+    )
+    return case.with_settings({key.replace("__", "."): value for key, value in settings.items()})
+
+
+def mixed_case(dimension=2, **settings):
+    """A concentration coupled to a family of two, with no time.dt."""
+    case = acmpi.Case.from_dict(
+        {
+            "model": {
+                "free_energy": "(c - sum(eta^2)/2)^2 + sum(eta^2*(1 - eta)^2) + eta1^2*eta2^2"
+            },
+            "fields": {
+                "c": {
+                    "dynamics": "cahn-hilliard",
+                    "kappa": 0.02,
+                    "mobility": 0.5,
+                    "initial": "0.4 + 0.2*sin(pi*x)*cos(pi*y)",
+                },
+                "eta": {
+                    "count": 2,
+                    "kappa": 0.05,
+                    "initial": "0.5 + 0.4*cos(pi*x + 2*i)*cos(pi*y)",
+                },
+            },
+            "domain": {
+                "bounds": [[-1, 1], [0, 1], [0, 1]][:dimension],
+                "modes": [15, 12, 7][:dimension],
+                "boundary": ["periodic", "neumann", "neumann"][:dimension],
+            },
+            "time": {"end": 0.5},
         }
     )
     return case.with_settings({key.replace("__", "."): value for key, value in settings.items()})
@@ -67,6 +99,24 @@ def check_reference(name, **options):
         found = vars(simulation.diagnostics()) | {"phi": simulation.field(wanted.pop("points"))}
     for key, value in wanted.items():
         np.testing.assert_allclose(found[key], value, rtol=0, atol=1e-9, err_msg=key)
+
+
+def check_fields_reference(name, **options):
+    """The wanted values come from assembled Galerkin matrices and SciPy's Radau."""
+    wanted = json.loads((TESTS / "reference" / f"{name}.json").read_text())
+    case = acmpi.Case.from_file(TESTS / "reference" / f"{name}.toml")
+    probes = {f"p{k}": point for k, point in enumerate(wanted["points"])}
+    with acmpi.Simulation(
+        case.with_settings({"output.probes": probes}), write=False, **options
+    ) as run:
+        run.run()
+        row = run.diagnostics()
+    assert abs(row.energy - wanted["energy"]) < 1e-6
+    for field, values in wanted["fields"].items():
+        suffix = f"_{field}" if len(wanted["fields"]) > 1 else ""
+        found = [getattr(row, probe + suffix) for probe in probes]
+        np.testing.assert_allclose(found, values, rtol=0, atol=1e-6, err_msg=field)
+    return row
 
 
 def table_of(directory):

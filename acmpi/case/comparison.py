@@ -1,5 +1,6 @@
 """Which keys make two cases different problems."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from acmpi.case.schema import Case
@@ -14,18 +15,29 @@ def differences(old: Case, new: Case) -> dict[str, tuple[Any, Any]]:
 
 
 def _deciding_values(case: Case) -> dict[str, Any]:
-    tables = case.model_dump(exclude={"output": True, "time": {"end", "steady"}})
+    tables = case.tables()
+    for key in ("end", "steady"):
+        tables["time"].pop(key, None)
     for key in ("modes", "boundary", "basis"):
         per_axis = case.domain.on_each_axis(tables["domain"][key])
         uniform = per_axis.count(per_axis[0]) == len(per_axis)
         tables["domain"][key] = per_axis[0] if uniform else per_axis
-    if not (case.initial.is_random or case.initial.noise):
-        del tables["initial"]["seed"]
-    if case.time.tolerance:  # adaptive steps land on the snapshots
-        tables["output"] = {"snapshot_interval": case.output.snapshot_interval}
-    return {
-        f"{name}.{key}": value for name, table in tables.items() for key, value in table.items()
-    }
+    for field in case.formulas.fields:
+        if not (field.initial.uses_seed):
+            start = tables["fields"][field.group] if case.fields else tables
+            start["initial"].pop("seed", None)
+    # The table keeps its columns, and adaptive steps land on the snapshots.
+    kept = ["integrals", "probes", *(["snapshot_interval"] if case.time.tolerance else [])]
+    tables["output"] = {key: tables["output"].get(key) for key in kept}
+    return dict(_flattened("", tables)) | {"fields": list(case.fields)}
+
+
+def _flattened(key: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, dict) and key != "domain.boundary":
+        for name, item in value.items():
+            yield from _flattened(f"{key}.{name}".lstrip("."), item)
+    else:
+        yield key, value
 
 
 def _bare(value: Any) -> Any:

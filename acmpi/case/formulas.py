@@ -1,16 +1,22 @@
 """A case's expressions, parsed, with its parameters and constants filled in."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from acmpi.case.expressions import Expression, constant
+from acmpi.case.fields import FieldSection
 from acmpi.case.initial import Initial
 from acmpi.case.names import Names
-from acmpi.case.sections import AXIS_NAMES, Domain, Model
+from acmpi.case.sections import AXIS_NAMES, Model
 from acmpi.case.tables import KeyProblem
+
+if TYPE_CHECKING:
+    from acmpi.case.schema import Case
 
 Wall = tuple[int, int]  # its axis, and its side: −1 or 1
 
+FIRST_COLUMNS = ("step", "time", "dt", "energy", "modified_energy")
 DOUBLE_WELL = "(phi^2 - 1)^2/4"
 
 
@@ -20,6 +26,7 @@ class Unknown:
 
     name: str
     group: str  # the name of its family, or its own
+    number: int  # in that family, from 1; 0 if it is in none
     key: str  # of the table that gives its source and exact solution
     kappa: float
     mobility: float
@@ -36,43 +43,123 @@ class Unknown:
 @dataclass(frozen=True)
 class Formulas:
     fields: tuple[Unknown, ...]
-    energy: Expression  # the potential F
+    energy: Expression  # the potential F, or the free energy f
+    integrals: Mapping[str, Expression]
+    columns: tuple[str, ...]  # of the table
 
 
-def parse_formulas(names: Names, model: Model, initial: Initial, domain: Domain) -> Formulas:
-    dimension = len(domain.bounds)
+def column_name(quantity: str, name: str, fields: int) -> str:
+    """A lone field's columns do without its name."""
+    return quantity if fields == 1 else f"{quantity}_{name}"
 
-    def read(key: str, text: str, allowed: tuple[str, ...]) -> Expression:
-        expression = names.read(key, text)
-        if extra := sorted(expression.variables - set(allowed)):
+
+def parse_formulas(case: "Case") -> Formulas:
+    reader, model = _Reader(case), case.model
+    if model.free_energy is None:
+        potential = DOUBLE_WELL if model.potential == "double-well" else model.potential
+        energy = reader.read("model.potential", potential)
+        fields = [reader.unknown("phi", "phi", 0, model, model.epsilon or 0.0, case.initial)]
+    else:
+        energy, fields = reader.read("model.free_energy", model.free_energy), []
+        for group, table in case.fields.items():
+            initial = table.initial.named(f"fields.{group}.initial")
+            for name, number in reader.members(group):
+                fields.append(reader.unknown(name, group, number, table, table.kappa, initial))
+    integrals = {
+        name: reader.read(f"output.integrals.{name}", text)
+        for name, text in case.output.integrals.items()
+    }
+    return Formulas(tuple(fields), energy, integrals, _columns(case, fields))
+
+
+class _Reader:
+    def __init__(self, case: "Case") -> None:
+        self._case, self._names = case, Names(case.tables())
+        self._names.check_parameters()
+        self._coordinates = [*AXIS_NAMES[: len(case.domain.bounds)], "t"]
+        self._fields = [name for group in case.fields or ["phi"] for name, _ in self.members(group)]
+
+    def members(self, group: str) -> list[tuple[str, int]]:
+        """Their names and numbers; a field that is in no family has the number 0."""
+        family = self._names.families.get(group, [])
+        return [(name, k) for k, name in enumerate(family, start=1)] or [(group, 0)]
+
+    def read(
+        self, key: str, text: str, of_fields: bool = True, member: tuple[str, int] = ("", 0)
+    ) -> Expression:
+        """In the coordinates, t, and perhaps the fields; for a family, of one `member`."""
+        expression = self._names.read(key, text)
+        if member[1]:
+            expression = self._names.member(expression, *member)
+        allowed = self._fields + self._coordinates if of_fields else self._coordinates
+        extra = sorted(expression.variables - set(allowed))
+        if of_fields and (family := next((n for n in extra if n in self._names.families), None)):
             raise KeyProblem(
-                key,
-                f"uses {', '.join(extra)}, but here it can depend on {', '.join(allowed)} only.",
+                key, f"uses the family {family} as one field. Write sum(...) or {family}1."
+            )
+        if extra:
+            names = ", ".join(allowed if len(allowed) < 12 else ["the fields", *self._coordinates])
+            raise KeyProblem(
+                key, f"uses {', '.join(extra)}, but here it can depend on {names} only."
             )
         return expression
 
-    def read_field(key: str, text: str | None) -> Expression | None:
-        return None if text is None else read(key, text, (*AXIS_NAMES[:dimension], "t"))
+    def unknown(
+        self,
+        name: str,
+        group: str,
+        number: int,
+        table: Model | FieldSection,
+        kappa: float,
+        initial: Initial,
+    ) -> Unknown:
+        def read(key: str, text: str | None, of_fields: bool = False) -> Expression | None:
+            return None if text is None else self.read(key, text, of_fields, (group, number))
 
-    potential = DOUBLE_WELL if model.potential == "double-well" else model.potential
-    phi = Unknown(
-        name="phi",
-        group="phi",
-        key="model",
-        kappa=model.epsilon,
-        mobility=model.mobility,
-        initial=initial,
-        start=read_field("initial.expression", initial.expression),
-        source=read_field("model.source", None if model.source == "manufactured" else model.source),
-        exact=read_field("model.exact", model.exact),
-        wall_values={
-            (k, side): constant(value)
-            for k, axis in enumerate(domain.axes)
-            for side, value in zip((-1, 1), axis.walls or (), strict=False)
-        },
-        is_manufactured=model.source == "manufactured",
-        conserves_mass=model.conserve_mass,
-    )
-    return Formulas(
-        (phi,), read("model.potential", potential, ("phi", *AXIS_NAMES[:dimension], "t"))
-    )
+        key = "model" if isinstance(table, Model) else f"fields.{group}"
+        is_manufactured = table.source == "manufactured"
+        return Unknown(
+            name=name,
+            group=group,
+            number=number,
+            key=key,
+            kappa=kappa,
+            mobility=table.mobility,
+            initial=initial,
+            start=read(f"{initial.key}.expression", initial.expression),
+            source=read(f"{key}.source", None if is_manufactured else table.source, of_fields=True),
+            exact=read(f"{key}.exact", table.exact),
+            wall_values={
+                (k, side): constant(value)
+                for k, axis in enumerate(self._case.domain.axes)
+                for side, value in zip((-1, 1), axis.walls or (), strict=False)
+            },
+            is_manufactured=is_manufactured,
+            conserves_mass=table.conserve_mass,
+            is_cahn_hilliard=getattr(table, "dynamics", None) == "cahn-hilliard",
+        )
+
+
+def _columns(case: "Case", fields: Sequence[Unknown]) -> tuple[str, ...]:
+    def of_each_field(*quantities: str) -> list[str]:
+        return [column_name(q, each.name, len(fields)) for each in fields for q in quantities]
+
+    columns = [
+        *FIRST_COLUMNS,
+        *of_each_field("mean", "min", "max"),
+        "spectral_tail",
+        "wall_seconds",
+    ]
+    if any(each.exact is not None for each in fields):
+        columns.append("l2_error")
+    for key, names in (
+        ("output.integrals", case.output.integrals),
+        ("output.probes", of_each_field(*case.output.probes)),
+    ):
+        for name in names:
+            if name in (*columns, "mean", "min", "max", "l2_error"):
+                raise KeyProblem(
+                    key, f"the table has a column {name} already. Choose another name."
+                )
+            columns.append(name)
+    return tuple(columns)

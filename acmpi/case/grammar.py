@@ -15,6 +15,7 @@ from acmpi.errors import suggest
 MAX_CHARACTERS = 10_000
 MAX_DEPTH = 200
 MAX_OPERATIONS = 5_000
+_OPERATIONS_A_FIELD = 200  # more, for each field after the first
 
 _OPERATORS = {
     ast.Add: "add",
@@ -30,7 +31,8 @@ _UFUNCS = (
     | {"abs": "absolute", "ln": "log"}
 )
 # Each function's number of arguments (None: two or more), and how to build it.
-FUNCTIONS: dict[str, tuple[int | None, Callable[..., Expression]]] = {
+Functions = Mapping[str, tuple[int | None, Callable[..., Expression]]]
+FUNCTIONS: Functions = {
     **{name: (1, partial(apply, ufunc)) for name, ufunc in _UFUNCS.items()},
     "log10": (1, lambda u: apply("log", u) / math.log(10)),
     "log2": (1, lambda u: apply("log", u) / math.log(2)),
@@ -49,7 +51,9 @@ _TOO_DEEP = f"nests more than {MAX_DEPTH} operations. Name parts of it in [param
 _KEYWORD_MARK = "ǂ"  # a letter to Python's parser: makes `lambda` an ordinary name
 
 
-def parse(text: str, names: Mapping[str, Expression]) -> Expression:
+def parse(
+    text: str, names: Mapping[str, Expression], functions: Functions = FUNCTIONS, fields: int = 1
+) -> Expression:
     """The graph of `text` over the given names. A ValueError says what is wrong with it."""
     if len(text) > MAX_CHARACTERS:
         raise ValueError(f"is longer than {MAX_CHARACTERS} characters. Use initial.file for data.")
@@ -73,9 +77,9 @@ def parse(text: str, names: Mapping[str, Expression]) -> Expression:
             f"cannot read {_short(source)} as mathematics. Check the brackets, "
             "and write products with *, as in 2*x."
         ) from None
-    expression = _convert(tree.body, names, MAX_DEPTH)
-    if len(expression.nodes) > MAX_OPERATIONS:
-        raise ValueError(f"has more than {MAX_OPERATIONS} operations. Use initial.file for data.")
+    expression = _convert(tree.body, names, functions, MAX_DEPTH)
+    if len(expression.nodes) > (most := MAX_OPERATIONS + _OPERATIONS_A_FIELD * (fields - 1)):
+        raise ValueError(f"has more than {most} operations. Use initial.file for data.")
     if any(node.is_constant and not math.isfinite(node.value) for node in expression.nodes):
         raise ValueError(
             f"a part of {_short(source)} is not finite. Look for a division by zero, "
@@ -84,10 +88,12 @@ def parse(text: str, names: Mapping[str, Expression]) -> Expression:
     return expression
 
 
-def _convert(node: ast.expr, names: Mapping[str, Expression], depth_left: int) -> Expression:
+def _convert(
+    node: ast.expr, names: Mapping[str, Expression], functions: Functions, depth_left: int
+) -> Expression:
     if depth_left == 0:
         raise ValueError(_TOO_DEEP)
-    convert = partial(_convert, names=names, depth_left=depth_left - 1)
+    convert = partial(_convert, names=names, functions=functions, depth_left=depth_left - 1)
     match node:
         case ast.Constant(value=int(number) | float(number)) if not isinstance(number, bool):
             return constant(number if number < 1e308 else math.inf)
@@ -100,7 +106,7 @@ def _convert(node: ast.expr, names: Mapping[str, Expression], depth_left: int) -
         case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
             return apply(_OPERATORS[type(operator)], convert(left), convert(right))
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-            count, build = FUNCTIONS[_known(name, FUNCTIONS, "function")]
+            count, build = functions[_known(name, functions, "function")]
             if len(arguments) != (count or max(2, len(arguments))):
                 raise ValueError(
                     f"{name}() takes {count or 'two or more'} argument(s), not {len(arguments)}. "

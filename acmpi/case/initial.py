@@ -50,6 +50,10 @@ class Initial(Table):
     def is_random(self) -> bool:
         return self.expression is None and self.file is None
 
+    @property
+    def uses_seed(self) -> bool:
+        return self.is_random or bool(self.noise)
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.expression is not None and self.file is not None:

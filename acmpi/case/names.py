@@ -2,15 +2,22 @@
 
 import keyword
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from acmpi.case import values
 from acmpi.case.expressions import Expression, constant, variable
-from acmpi.case.grammar import parse
+from acmpi.case.fields import read_count
+from acmpi.case.grammar import FUNCTIONS, parse
 from acmpi.case.tables import KeyProblem
 
 MAX_PARAMETERS = 500
+MAX_FIELDS = 128
+# A family's index, the functions, and the other datasets of a snapshot.
+_TAKEN_FOR_FIELDS = "|".join(
+    ["i", "sum", *FUNCTIONS, r"(previous_)?coefficients\w*", "matrix_[xyz]"]
+)
 COORDINATES = ("x", "y", "z", "t")
 
 
@@ -29,11 +36,17 @@ class Names(Mapping[str, Expression]):
         self._known = {name: variable(name) for name in COORDINATES} | {"pi": constant(math.pi)}
         self._definitions: dict[str, tuple[str, Any]] = {}  # the key and the text of each
         self._under_way: list[str] = []
-        model = entry(tables, "model")
-        self._known["phi"] = variable("phi")
-        for name in ("epsilon", "mobility"):
-            given = entry(model, name)
-            self._definitions[name] = f"model.{name}", 1.0 if given is None else given
+        self.families: dict[str, list[str]] = {}
+        self._functions = dict(FUNCTIONS) | {"sum": (1, self._sum)}
+        fields, model = entry(tables, "fields"), entry(tables, "model")
+        self._fields = 0
+        if fields or entry(model, "free_energy") is not None:
+            self._add_fields(fields)
+        else:
+            self._known["phi"] = variable("phi")
+            for name in ("epsilon", "mobility"):
+                given = entry(model, name)
+                self._definitions[name] = f"model.{name}", 1.0 if given is None else given
         parameters = entry(tables, "parameters")
         self._parameters = parameters if isinstance(parameters, dict) else {}
         if len(self._parameters) > MAX_PARAMETERS:
@@ -71,7 +84,7 @@ class Names(Mapping[str, Expression]):
     def read(self, key: str, value: Any) -> Expression:
         """The expression in a key's text or number."""
         try:
-            return parse(values.formula(value), self)
+            return parse(values.formula(value), self, self._functions, max(1, self._fields))
         except KeyProblem:
             raise
         except RecursionError:
@@ -91,9 +104,63 @@ class Names(Mapping[str, Expression]):
             raise ValueError(f"depends on {', '.join(used)}. Use numbers and parameters only.")
         return expression.value
 
-    def _require_free(self, key: str, name: str) -> None:
-        is_reserved = name in self or (keyword.iskeyword(name) and name != "lambda")
-        if is_reserved or not str(name).isidentifier():
-            raise KeyProblem(
-                key, "this name is taken or is no name. Choose another, of letters, digits and _."
+    def member(self, expression: Expression, family: str, number: int) -> Expression:
+        """With the family's name and i standing for its member of that number, from 1."""
+        member = variable(self.families[family][number - 1])
+        return expression.substitute({family: member, "i": constant(number)})
+
+    def _sum(self, term: Expression) -> Expression:
+        used = sorted(term.variables & self.families.keys()) or list(self.families)
+        if not used:
+            raise ValueError("has sum(), which runs over a family. Give a field a count.")
+        counts = {len(self.families[family]) for family in used}
+        if len(counts) > 1:
+            raise ValueError(
+                f"has a sum() over {' and '.join(used)}, whose counts differ. Sum over one of them."
             )
+        terms = []
+        for number in range(1, counts.pop() + 1):
+            terms.append(term)
+            for family in used:
+                terms[-1] = self.member(terms[-1], family, number)
+        return _in_pairs(terms)
+
+    def _add_fields(self, fields: Any) -> None:
+        if not isinstance(fields, dict) or not fields:
+            raise KeyProblem(
+                "fields",
+                "model.free_energy needs fields. Add a table such as [fields.c] with kappa.",
+            )
+        for name, table in fields.items():
+            key = f"fields.{name}"
+            if not isinstance(table, dict):
+                raise KeyProblem(key, f"must be a table. Write [fields.NAME] above {name}.")
+            try:
+                count = read_count(entry(table, "count"))
+            except ValueError as error:
+                raise KeyProblem(f"{key}.count", str(error)) from None
+            members = [f"{name}{number}" for number in range(1, (count or 0) + 1)]
+            self._fields += count or 1
+            if members:
+                self.families[name] = members
+            for each in (name, *members):
+                self._require_free(key, each, also_taken=_TAKEN_FOR_FIELDS)
+                self._known[each] = variable(each)
+        if self._fields > MAX_FIELDS:
+            raise KeyProblem("fields", f"are {self._fields} in all. Give at most {MAX_FIELDS}.")
+        if self.families:
+            self._known["i"] = variable("i")
+
+    def _require_free(self, key: str, name: str, also_taken: str = "") -> None:
+        is_reserved = name in self or (keyword.iskeyword(name) and name != "lambda")
+        if is_reserved or re.fullmatch(also_taken, str(name)) or not str(name).isidentifier():
+            raise KeyProblem(
+                key,
+                f"{name} is taken or is no name. Choose another, of letters, digits and _.",
+            )
+
+
+def _in_pairs(terms: list[Expression]) -> Expression:
+    """Their sum as a balanced tree, which keeps derivatives short and a kernel's pipeline full."""
+    half = len(terms) // 2
+    return _in_pairs(terms[:half]) + _in_pairs(terms[half:]) if half else terms[0]

@@ -10,18 +10,19 @@ import tomli_w
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
 
 from acmpi.case import values
+from acmpi.case.consistency import check_case
 from acmpi.case.examples import example_path
+from acmpi.case.fields import FieldSection
 from acmpi.case.formulas import Formulas, parse_formulas
 from acmpi.case.initial import Initial
 from acmpi.case.names import Names, entry
-from acmpi.case.sections import SECTIONS, Domain, Model, Output, Time
+from acmpi.case.sections import PAPER_KEYS, SECTIONS, Domain, Model, Output, Time
 from acmpi.case.settings import assign, with_implied
 from acmpi.case.tables import KeyProblem, Table
 from acmpi.case.text import parse_toml, read_toml
 from acmpi.errors import InputError
 
 WRITTEN_MARK = "# Written by acmpi: this run's case, with every default filled in.\n"
-MAX_SNAPSHOTS = 10**6
 
 
 def _parameter(value: Any) -> float | str:
@@ -34,6 +35,7 @@ class Case(Table):
 
     parameters: dict[str, Annotated[float | str, BeforeValidator(_parameter)]] = Field({})
     model: Model
+    fields: dict[str, FieldSection] = Field({})
     domain: Domain
     initial: Initial = Initial.model_construct()
     time: Time
@@ -50,9 +52,10 @@ class Case(Table):
         path = Path(path)
         tables, text = read_toml(path)
         case = cls._build(tables, settings or {}, f"{path}: ")
-        if case.initial.file is not None:
-            file = path.parent / os.path.expanduser(case.initial.file)  # noqa: PTH111 (never raises)
-            case = case.with_settings({"initial.file": str(file.absolute())})
+        for initial in {each.initial.key: each.initial for each in case.formulas.fields}.values():
+            if initial.file is not None:
+                file = path.parent / os.path.expanduser(initial.file)  # noqa: PTH111 (never raises)
+                case = case.with_settings({f"{initial.key}.file": str(file.absolute())})
         of_a_run = text.startswith(WRITTEN_MARK.strip()) and (path.parent / "checkpoints").is_dir()
         case._default_directory = str(path.parent) if of_a_run else path.stem
         return case
@@ -78,7 +81,10 @@ class Case(Table):
 
     def tables(self, leaving_out: str = "") -> dict[str, Any]:
         """The nested dictionaries from which `from_dict` makes this case again."""
-        return self.model_dump(exclude_none=True, exclude={leaving_out})
+        unused: dict[str, Any] = {"fields": True}
+        if self.fields:
+            unused = {"model": set(PAPER_KEYS), "initial": True}
+        return self.model_dump(exclude_none=True, exclude=unused | {leaving_out: True})
 
     def to_toml(self) -> str:
         """The case with every default filled in."""
@@ -96,9 +102,7 @@ class Case(Table):
     @property
     def formulas(self) -> Formulas:
         if self._formulas is None:
-            names = Names(self.model_dump())
-            names.check_parameters()
-            self._formulas = parse_formulas(names, self.model, self.initial, self.domain)
+            self._formulas = parse_formulas(self)
         return self._formulas
 
     def unused_keys(self) -> list[str]:
@@ -150,18 +154,7 @@ class Case(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self.domain.check_count("output.snapshot_points", self.output.snapshot_points)
-        if self.model.conserve_mass and any(axis.walls for axis in self.domain.axes):
-            raise KeyProblem(
-                "model.conserve_mass",
-                "cannot hold with Dirichlet walls. Use Neumann or periodic axes, or set it false.",
-            )
-        interval = self.output.snapshot_interval
-        if interval and self.time.tolerance and self.time.end / interval > MAX_SNAPSHOTS:
-            raise KeyProblem(
-                "output.snapshot_interval", f"makes over {MAX_SNAPSHOTS} snapshots. Raise it."
-            )
-        self.formulas  # noqa: B018 (parsing them checks them)
+        check_case(self)
         return self
 
     @classmethod

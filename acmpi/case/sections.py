@@ -9,6 +9,7 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from acmpi.case import values
+from acmpi.case.fields import read_source
 from acmpi.case.initial import Initial
 from acmpi.case.tables import (
     KeyProblem,
@@ -25,6 +26,15 @@ AXIS_NAMES = "xyz"
 MAX_MODES = 8192
 MAX_STEPS = 10**10
 MAX_ORDER = 5
+PAPER_KEYS = (
+    "epsilon",
+    "mobility",
+    "potential",
+    "potential_range",
+    "conserve_mass",
+    "source",
+    "exact",
+)
 DOUBLE_WELL_RANGE = (-2.0, 2.0)
 DEFAULT_TOLERANCE = 1e-4
 
@@ -34,21 +44,16 @@ def _potential(value: Any) -> str:
     return "double-well" if squeezed(text) == "doublewell" else text
 
 
-def _source(value: Any) -> str:
-    text = values.formula(value)
-    return "manufactured" if squeezed(text) == "manufactured" else text
-
-
 class Model(Table):
     heading: ClassVar = "model"
-    example: ClassVar = {"epsilon": "0.075"}
 
-    epsilon: Positive
+    free_energy: OptionalFormula = None
+    epsilon: OptionalPositive = None
     mobility: Positive = 1.0
     potential: Annotated[str, BeforeValidator(_potential)] = "double-well"
     potential_range: Annotated[Pair | None, BeforeValidator(optional(values.interval))] = None
     conserve_mass: Annotated[bool, BeforeValidator(values.flag)] = False
-    source: Annotated[str | None, BeforeValidator(optional(_source))] = None
+    source: Annotated[str | None, BeforeValidator(optional(read_source))] = None
     exact: OptionalFormula = None
 
     @model_validator(mode="after")
@@ -62,7 +67,8 @@ class Model(Table):
     def _fill_in_range(cls, table: Any, validate: Callable[[Any], Self]) -> Self:
         """A typed potential's default takes sampling, so it is found when a run is planned."""
         model = validate(table)
-        if model.potential == "double-well" and model.potential_range is None:
+        is_double_well = model.free_energy is None and model.potential == "double-well"
+        if is_double_well and model.potential_range is None:
             return model.model_copy(update={"potential_range": DOUBLE_WELL_RANGE})
         return model
 
@@ -219,6 +225,22 @@ def _hints(value: Any) -> dict[str, str]:
     return hints
 
 
+def _point(value: Any) -> tuple[float, ...]:
+    return tuple(map(number(), value if values.is_list(value) else [value]))
+
+
+def _columns(read_one: values.Reader) -> values.Reader:
+    def read(table: Any) -> dict[str, Any]:
+        if not isinstance(table, dict):
+            raise ValueError("must be a table of named entries, as in {name = ...}.")
+        for name in table:
+            if not re.fullmatch(r"\w[\w-]{0,63}", str(name)):
+                raise ValueError(f"{name!r} cannot name a column. Use letters, digits, - and _.")
+        return {name: read_one(value) for name, value in table.items()}
+
+    return read
+
+
 class Output(Table):
     heading: ClassVar = "output"
 
@@ -230,6 +252,8 @@ class Output(Table):
     ] = None
     checkpoint_every: Annotated[int | None, BeforeValidator(optional(whole(1)))] = None
     checkpoint_minutes: Annotated[float, BeforeValidator(number(1e-9, math.inf))] = 30.0
+    integrals: Annotated[dict[str, str], BeforeValidator(_columns(values.formula))] = Field({})
+    probes: Annotated[dict[str, tuple[float, ...]], BeforeValidator(_columns(_point))] = Field({})
     keep_checkpoints: Annotated[int, BeforeValidator(whole(1))] = 2
     mpi_io_hints: Annotated[dict[str, str], BeforeValidator(_hints)] = Field({})
 

@@ -59,7 +59,10 @@ def assign(tables: dict[str, Any], key: str, value: Any, others: object) -> None
     *sections, name = (part.strip() for part in key.split("."))
     table = tables
     for section in sections:
-        table = table.setdefault(_as_spelled(section, table), {})
+        section = _as_spelled(section, table)
+        if section == "initial" and not isinstance(table.get(section, {}), dict):
+            table[section] = {"expression": table[section]}  # a field's start, in its short form
+        table = table.setdefault(section, {})
         if not isinstance(table, dict):
             raise InputError(f"{key}: {section} is no section. Set keys as in time.end=2.")
     name = _as_spelled(name, table)

@@ -11,6 +11,9 @@ from acmpi.errors import InputError
 from acmpi.parallel.launcher import detect_launch, is_first_process
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from acmpi.case.formulas import Unknown
     from acmpi.simulation.plan import Plan
 
 
@@ -28,7 +31,7 @@ def command(
     from acmpi.parallel.ranks import Ranks, log
     from acmpi.simulation.defaults import survey_inputs, with_defaults
     from acmpi.simulation.plan import Plan
-    from acmpi.simulation.start import check_initial_file
+    from acmpi.simulation.start import check_initial_files
 
     case, launch = options.read_case(name, settings), detect_launch()
     ranks = ranks or (math.prod(grid) if grid else launch.size if launch else 1)
@@ -38,7 +41,7 @@ def command(
     if (shortage := plan.memory_shortage(plan.ranks)) and plan.memory_shortage(1):
         raise InputError(shortage)
     plan.require_finite_formulas()
-    check_initial_file(case)
+    check_initial_files(case)
     options.print_facts({"case": f"{name} is valid"} | _size(plan) | _method(plan))
     for warning in [*plan.warnings(), *filter(None, [shortage])]:
         log.warning(warning)
@@ -74,9 +77,13 @@ def _method(plan: "Plan") -> dict[str, str]:
 
     time, equation = plan.case.time, plan.equation
     facts = {"start": "; ".join(each.summary for each in plan.surveys)} if plan.surveys else {}
-    lower, upper = equation.potential.range
-    wells = ", ".join(f"{round(well, 12) + 0:.6g}" for well in equation.potential.wells) or "none"
-    facts["potential"] = f"wells at {wells}; range [{lower:.6g}, {upper:.6g}]"
+    if plan.case.fields:
+        facts["fields"] = "; ".join(_describe_group(equation.fields[g]) for g in equation.groups)
+    if landscape := equation.landscape:
+        wells = ", ".join(f"{well:.6g}" for well in _rounded(landscape.wells)) or "none"
+        facts["wells"] = wells
+    if equation.potential:
+        facts["potential range"] = "{:.6g} to {:.6g}".format(*equation.potential.range)
     facts["scheme"] = f"{time.scheme}, {plan.steps} steps"
     if time.tolerance:
         order = f" of order 1 to {time.order}" if time.scheme == "bdf" else ""
@@ -84,16 +91,25 @@ def _method(plan: "Plan") -> dict[str, str]:
     if time.dt and time.scheme != "bdf":
         scheme = schemes_for(time, equation)[0]
         a, b = scheme.stabilisers(time.dt)
-        is_proven = equation.has_energy_law and scheme.is_proven(time.dt) and not time.tolerance
-        facts["stabilisation"] = (
-            f"A = {a:.6g}, B = {b:.6g} at dt = {time.dt:g}, with "
-            f"L = {equation.potential.lipschitz:.6g}: "
-        )
-        facts["stabilisation"] += (
-            "proven stable, which need not mean accurate" if is_proven else "not proven stable"
-        )
+        facts["stabilisation"] = f"A = {a:.6g}, B = {b:.6g} at dt = {time.dt:g}"
+        if equation.potential:
+            facts["stabilisation"] += f", with L = {equation.potential.lipschitz:.6g}"
+        if equation.has_energy_law and time.fixed_step and scheme.is_proven(time.dt):
+            facts["stabilisation"] += ": proven stable, which need not mean accurate"
+        else:
+            facts["stabilisation"] += ": not proven"
     facts["resolution"] = "no front can be foreseen; a run watches its spectral_tail"
     if tails := front_tails(equation):
         tail = max(tails.values())
         facts["resolution"] = f"a front's first missing mode is about {tail:.0e} of its size"
     return facts
+
+
+def _describe_group(fields: "Sequence[Unknown]") -> str:
+    names = fields[0].name if len(fields) == 1 else f"{fields[0].name} to {fields[-1].name}"
+    return f"{names} ({'Cahn-Hilliard' if fields[0].is_cahn_hilliard else 'Allen-Cahn'})"
+
+
+def _rounded(wells: list[float]) -> list[float]:
+    """A well within rounding of zero is at zero."""
+    return [well if abs(well) > 1e-9 * max(map(abs, wells)) else 0.0 for well in wells]

@@ -37,6 +37,7 @@ def _describe(header: "Header") -> dict[str, Any]:
     from acmpi.sweep.costs import show
 
     case, axes = header.case, header.case.domain.axes
+    paper_form = {"epsilon": case.model.epsilon, "potential": case.model.potential}
     return {
         "kind": header.kind,
         "format_version": header.format_version,
@@ -47,10 +48,11 @@ def _describe(header: "Header") -> dict[str, Any]:
         "bounds": [list(pair) for pair in case.domain.bounds],
         "modes": show([axis.modes for axis in axes]),
         "axes": ", ".join(axis.family for axis in axes),
-        "epsilon": case.model.epsilon,
-        "potential": case.model.potential,
+        "fields": ", ".join(header.fields),
+        **({"free_energy": case.model.free_energy} if case.fields else paper_form),
         "scheme": case.time.scheme,
         "dt": header.progress.last_dt if case.time.tolerance else case.time.dt,
+        "evaluations": header.progress.evaluations or "-",
         "wall_seconds": round(header.wall_seconds, 1),
     }
 

@@ -125,12 +125,11 @@ def _checked_case(
     name: str, settings: tuple[str, ...], resumed: Path | None
 ) -> tuple["Case", dict[str, Any]]:
     from acmpi.errors import InputError
-    from acmpi.inputs.projection import input_digest
     from acmpi.parallel.launcher import detect_launch
     from acmpi.parallel.ranks import Ranks
     from acmpi.simulation.defaults import survey_inputs, with_defaults
     from acmpi.simulation.plan import Plan
-    from acmpi.simulation.start import check_initial_file
+    from acmpi.simulation.start import check_initial_files, inputs_digest
     from acmpi.studies.bench import stored_study_case
 
     case = options.read_case(name, settings)
@@ -140,8 +139,8 @@ def _checked_case(
     if detect_launch() is None and (shortage := plan.memory_shortage(1)):
         raise InputError(shortage)
     plan.require_finite_formulas()
-    check_initial_file(case)
-    return case, {"case": case.tables(leaving_out="output"), "input": input_digest(case.initial)}
+    check_initial_files(case)
+    return case, {"case": case.tables(leaving_out="output"), "input": inputs_digest(case)}
 
 
 def _conduct(

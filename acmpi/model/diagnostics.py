@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from acmpi.case.expressions import variable
-from acmpi.model.equation import Equation
+from acmpi.case.expressions import constant, variable
+from acmpi.model.equation import Curvature, Equation, curvatures_from
 from acmpi.model.forces import Forces, Terms
 from acmpi.spectral.axes import Axis
 from acmpi.spectral.passes import ModalFormula, ModalPass
@@ -21,7 +21,11 @@ _LAST_DEGREES = 4  # the tail along an axis whose walls have values or energies
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """One row of diagnostics.csv, less the wall clock."""
+    """One row of diagnostics.csv, less the wall clock.
+
+    With several fields, `mean`, `min` and `max` are the first one's. The columns that a case adds,
+    such as `mean_c` or an integral, are attributes too.
+    """
 
     step: int
     time: float
@@ -46,6 +50,8 @@ class Measures(NamedTuple):
     min: np.ndarray
     max: np.ndarray
     l2_error: float | None
+    integrals: list[float]  # of output.integrals
+    curvatures: list[Curvature]  # by group, for a free energy
 
 
 @ModalFormula
@@ -87,7 +93,12 @@ class Meter:
         errors = [(variable(f.name) - f.exact) ** 2 for f in equation.fields if f.exact is not None]
         self._has_exact = bool(errors)
         integrands = Integrands(
-            integrals=[equation.density, *errors], maxima=[*fields, *(-field for field in fields)]
+            integrals=[equation.density, sum(errors, constant(0)), *equation.integrals.values()],
+            maxima=[
+                *fields,
+                *(-field for field in fields),
+                *([] if equation.potential else equation.curvature_extremes),
+            ],
         )
         self._trip = Pointwise(sweep, equation.names, integrands, {})
 
@@ -100,16 +111,18 @@ class Meter:
             self._passes[addresses] = _modal_sums.bind(space, inputs, [self._work], sums=5)
         self._walls.move_to(time)
         gradient, change, norm, tail, integral = self._passes[addresses]().T
-        (bulk, *errors), maxima = self._trip(time)
+        (bulk, error, *integrals), maxima = self._trip(time)
         return Measures(
             energy=float(gradient.sum()) + bulk,
             change_squared=change,
             norm_squared=norm,
             tail_squared=tail,
             mean=integral / space.volume,
-            min=-np.array(maxima[count:]),
+            min=-np.array(maxima[count : 2 * count]),
             max=np.array(maxima[:count]),
-            l2_error=math.sqrt(sum(errors)) if self._has_exact else None,
+            l2_error=math.sqrt(error) if self._has_exact else None,
+            integrals=integrals,
+            curvatures=curvatures_from(maxima[2 * count :]),
         )
 
     def spectral_tail(self, state: np.ndarray, measures: Measures) -> float:

@@ -7,7 +7,9 @@
 The paper's equation is one field with κ = ε, M = γ and f = F/ε.
 """
 
+import contextlib
 import itertools
+import math
 from collections.abc import Sequence
 from functools import cached_property, partial, reduce
 from typing import NamedTuple
@@ -15,9 +17,10 @@ from typing import NamedTuple
 import numpy as np
 
 from acmpi.case.derivatives import differentiate
-from acmpi.case.expressions import Expression, apply
+from acmpi.case.expressions import Expression, apply, constant
 from acmpi.case.formulas import Unknown
 from acmpi.case.schema import Case
+from acmpi.errors import InputError
 from acmpi.model.potential import Potential
 from acmpi.spectral.bases import bases_of
 
@@ -35,24 +38,49 @@ def curvatures_from(maxima: Sequence[float]) -> list[Curvature]:
 
 
 class Equation:
+    """`density` is f. The lists have one entry for each field.
+
+    `potential` is the paper's F, and None for a free energy, which is taken as it is typed.
+    `landscape` tells the wells of either, if there is one field and they can be found.
+    """
+
     def __init__(self, case: Case) -> None:
-        self.fields = case.formulas.fields
+        self.fields, self.integrals = case.formulas.fields, case.formulas.integrals
         self.names = [field.name for field in self.fields]
         self.bases = [bases_of(case.domain) for _ in self.fields]
-        self.energy_key = "model.potential"
         self.is_double = case.domain.precision == "double"
         self.dtype = np.float64 if self.is_double else np.float32  # of the sweep
-        self.potential = potential = Potential(case)
-        epsilon = case.model.epsilon
-        self.density = potential.density / epsilon  # f
-        self.slopes = [potential.force / epsilon]  # ∂f/∂uₐ
-        self._curvatures = [potential.curvature / epsilon]
-        self.energy_scale = 1 / epsilon  # f over F
-        self.front_width = potential.front_width(epsilon)
-        self.phases = potential.phases()
-        self.typical_range = potential.range
-        self.curvature_bound = potential.lipschitz / epsilon
-        self.well_curvature = potential.well_curvature() / epsilon
+        self.potential: Potential | None = None
+        self.landscape: Potential | None = None
+        if epsilon := case.model.epsilon:
+            self.potential = self.landscape = potential = Potential(case)
+            self.energy_key, self.energy_scale = "model.potential", 1 / epsilon  # f over F
+            self.density = potential.density / epsilon
+            self.slopes = [potential.force / epsilon]
+            self._curvatures = [potential.curvature / epsilon]
+        else:
+            self.energy_key, self.energy_scale = "model.free_energy", 1.0
+            self.density = case.formulas.energy
+            self.slopes = [differentiate(self.density, name) for name in self.names]
+            self._curvatures = list(map(differentiate, self.slopes, self.names))
+            if len(self.fields) == 1:
+                with contextlib.suppress(InputError):
+                    self.landscape = Potential(case)
+
+    @property
+    def phases(self) -> tuple[float, float]:
+        """The values that black and white stand for in a start."""
+        if self.landscape and (self.potential or len(self.landscape.wells) > 1):
+            return self.landscape.phases()
+        return 0.0, 1.0
+
+    @property
+    def front_width(self) -> float | None:
+        """w of the profile tanh(x/w) that approaches the wells as a lone field's fronts do."""
+        if self.landscape is None or len(self.landscape.wells) < 2:
+            return None
+        kappa, curvature = self.fields[0].kappa, self.energy_scale * self.landscape.well_curvature()
+        return 2 * math.sqrt(kappa / curvature) if kappa and curvature > 0 else None
 
     @cached_property
     def groups(self) -> list[slice]:
@@ -68,20 +96,28 @@ class Equation:
         ]
 
     @cached_property
+    def flux_sources(self) -> dict[int, Expression]:
+        """Those of the Cahn-Hilliard fields, by field. No mobility multiplies them."""
+        pairs = enumerate(zip(self.fields, self.sources, strict=True))
+        return {k: source for k, (field, source) in pairs if source and field.is_cahn_hilliard}
+
+    @cached_property
     def forces(self) -> list[Expression]:
-        """∂f/∂uₐ − Sₐ/Mₐ, which is all that is explicit in a step."""
-        forces = []
-        for field, slope, source in zip(self.fields, self.slopes, self.sources, strict=True):
-            forces.append(slope if source is None else slope - source / field.mobility)
-        return forces
+        """N, which is explicit in a step: ∂f/∂u, less S/M for Allen-Cahn."""
+        return [slope - pushed for slope, pushed in zip(self.slopes, self._pushes, strict=True)]
+
+    @cached_property
+    def _pushes(self) -> list[Expression]:
+        return [
+            constant(0) if source is None or field.is_cahn_hilliard else source / field.mobility
+            for field, source in zip(self.fields, self.sources, strict=True)
+        ]
 
     @cached_property
     def curvature_extremes(self) -> list[Expression]:
         """For each group, the largest ∂N/∂u among its fields, and the negative of the least."""
-        curvatures = list(self._curvatures)
-        for k, (field, source) in enumerate(zip(self.fields, self.sources, strict=True)):
-            if source is not None:
-                curvatures[k] -= differentiate(source, field.name) / field.mobility
+        pushes = map(differentiate, self._pushes, self.names)
+        curvatures = [own - pushed for own, pushed in zip(self._curvatures, pushes, strict=True)]
         extremes = []
         for group in self.groups:
             extremes.append(reduce(partial(apply, "maximum"), curvatures[group]))
@@ -95,9 +131,15 @@ class Equation:
         return any("t" in expression.variables for expression in expressions)
 
     @property
+    def is_bounded(self) -> bool:
+        """Whether L bounds every explicit term's slope, so that enough A and B are safe."""
+        return self.potential is not None and not any("phi" in s.variables for s in self._pushes)
+
+    @property
     def has_energy_law(self) -> bool:
         """Whether the paper's proof covers it, given enough A and B."""
-        return not self.is_driven and self.density.variables <= {"phi"}
+        is_uniform = self.density.variables <= {"phi"}
+        return self.is_bounded and is_uniform and not self.is_driven
 
     @property
     def varying_axes(self) -> list[int]:
@@ -121,6 +163,8 @@ class Equation:
         """The source that makes the exact solution one."""
         exact = {each.name: each.exact for each in self.fields if each.exact is not None}
         potential = slope.substitute(exact) - field.kappa * _laplacian(exact[field.name])
+        if field.is_cahn_hilliard:
+            potential = -_laplacian(potential)
         return differentiate(exact[field.name], "t") + field.mobility * potential
 
 

@@ -14,6 +14,7 @@ class Terms(NamedTuple):
     """An input for a `ModalFormula`, inside which the methods give the values at one mode."""
 
     force: Any  # N, once `Forces` has been called
+    source: Any  # of Cahn-Hilliard fields
     eigenvalues: Any  # by row and by column
     pull: Any  # of the walls' values
     free: Any  # by row and by column: 0 for the modes that carry those values
@@ -38,7 +39,7 @@ class Terms(NamedTuple):
         return field * (self.stiffness() * field / 2 + self.kappa * self.pull)
 
     def rate(self, field: Any) -> Any:
-        return -1 * self.mobility() * self.potential(field)
+        return self.source - self.mobility() * self.potential(field)
 
 
 def by_field(values: Any) -> np.ndarray:
@@ -60,6 +61,7 @@ class Forces:
         self._trips: dict[bool, Pointwise] = {}
         self.terms = Terms(
             force=sweep.work,
+            source=space.zeros() if equation.flux_sources else 0.0,
             eigenvalues=space.eigenvalues(),
             pull=self.walls.pull,
             free=space.by_row_and_column(np.multiply, lambda a: a.free) if has_values else None,
@@ -85,11 +87,16 @@ class Forces:
         totals = self._trips[watching](time)
         for field in self._fixed_means:  # with no force, the constant mode never moves
             self._work[field].flat[0] = 0
+        for field, source in zip(self._equation.flux_sources, self._sweep.extra_work, strict=True):
+            self.terms.source[field] = source
+            if field in self._fixed_means:
+                self.terms.source[field].flat[0] = 0
         return totals
 
     def _plan(self, watching: bool) -> Pointwise:
         equation = self._equation
-        inside = Integrands(equation.forces)
+        forces = [*equation.forces, *equation.flux_sources.values()]
+        inside = Integrands(forces)
         if watching:
-            inside = Integrands(equation.forces, [equation.density], equation.curvature_extremes)
+            inside = Integrands(forces, [equation.density], equation.curvature_extremes)
         return Pointwise(self._sweep, equation.names, inside, {})

@@ -59,11 +59,11 @@ def project_starts(sweep: Sweep, fields: Sequence[Unknown]) -> np.ndarray:
 
     def values(tile: Tile) -> Iterator[Any]:
         coordinates = tile.coordinates()
-        for field in fields:
+        for index, field in enumerate(fields):
             initial, start = field.initial, field.start or constant(0)
             found = sample(f"{initial.key}.expression", start, coordinates, 0.0)
             if amplitude := 1.0 if initial.is_random else initial.noise:
-                found = found + amplitude * uniform(tile.point_numbers(), initial.seed)
+                found = found + amplitude * uniform(tile.point_numbers(), initial.seed, index)
             yield found
 
     return project(sweep, values)

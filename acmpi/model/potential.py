@@ -25,7 +25,8 @@ class Potential:
     """
 
     def __init__(self, case: Case) -> None:
-        self._inside = density = case.formulas.energy
+        name = case.formulas.fields[0].name
+        self._inside = density = case.formulas.energy.substitute({name: variable("phi")})
         self._places = some_places(case.domain.bounds, case.time.end, density.variables)
         self._centre = {name: column[0, 0] for name, column in self._places.items()}
         self.range = lower, upper = case.model.potential_range or default_range(case, density)
@@ -61,11 +62,6 @@ class Potential:
         """The outermost wells, or the ends of the range if there are not two."""
         wells = self.wells
         return (wells[0], wells[-1]) if len(wells) > 1 else self.range
-
-    def front_width(self, epsilon: float) -> float | None:
-        """w of the profile tanh(x/w) that approaches the wells as this potential's fronts do."""
-        stiffest = self.well_curvature()
-        return 2 * epsilon / math.sqrt(stiffest) if len(self.wells) > 1 and stiffest > 0 else None
 
     def well_curvature(self) -> float:
         """The largest F″ at a well; 0 if there is none."""

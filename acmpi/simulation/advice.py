@@ -53,9 +53,10 @@ def step_warnings(case: Case, equation: Equation) -> list[str]:
     if not (dt := case.time.fixed_step) or case.time.end == 0:
         return []
     instability = _instability(equation)
+    wells = [equation.landscape.well_curvature()] if equation.landscape else []
+    schemes = schemes_for(case.time, equation, wells)
 
     def distortion(step: float) -> str | None:
-        schemes = schemes_for(case.time, equation)
         found = (_distortion(scheme, step, case.time.end, instability) for scheme in schemes)
         return next(filter(None, found), None)
 
@@ -81,7 +82,9 @@ def _distortion(scheme: Scheme, dt: float, end: float, instability: float) -> st
 
 def _instability(equation: Equation) -> float:
     """The typical −∂²f/∂u² of a start that has yet to separate; 0 for any other."""
-    potential, field = equation.potential, equation.fields[0]
+    potential, field = equation.landscape, equation.fields[0]
+    if potential is None or field.is_cahn_hilliard:
+        return 0.0
     values = start_values(field, some_nodes(equation.bases[0], 10_000))
     if field.initial.is_random:
         values = np.linspace(-1, 1, 101)

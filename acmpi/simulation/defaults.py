@@ -39,7 +39,7 @@ def survey_inputs(case: Case, ranks: Ranks) -> list[Survey]:
 
 def with_defaults(case: Case, ranks: Ranks, surveys: list[Survey], earlier: Case | None) -> Case:
     """Collective. A run that goes on from an `earlier` one keeps what that one was given."""
-    if case.model.potential_range is not None:
+    if case.fields or case.model.potential_range is not None:
         return case
     if earlier is not None and earlier.formulas.energy is case.formulas.energy:
         return case.with_settings({"model.potential_range": earlier.model.potential_range})

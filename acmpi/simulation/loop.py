@@ -11,7 +11,6 @@ from typing import Any, Self
 
 from acmpi.case.schema import Case
 from acmpi.errors import InputError
-from acmpi.inputs.projection import input_digest
 from acmpi.model.diagnostics import Diagnostics
 from acmpi.parallel import signals
 from acmpi.parallel.world import join
@@ -20,7 +19,7 @@ from acmpi.simulation.outputs import Outputs
 from acmpi.simulation.plan import plan_run
 from acmpi.simulation.resume import restart_from, resume
 from acmpi.simulation.schedule import Schedule
-from acmpi.simulation.start import start
+from acmpi.simulation.start import input_files, inputs_digest, start
 from acmpi.simulation.stopping import Watch
 from acmpi.spectral.field import Field
 from acmpi.stepping.solver import Solver
@@ -213,13 +212,13 @@ class Simulation:
             ranks.say(f"Resuming {self.directory} from step {self.steps}, t = {self.time:g}.")
         else:
             if store:
-                ranks.on_root(lambda: store.require_outside(restart, self.case.initial.file))
+                ranks.on_root(lambda: store.require_outside(restart, *input_files(self.case)))
             parent = ""
             if restart:
                 parent = restart_from(solver, restart)
             else:
                 start(solver)
-            digest = ranks.on_root(lambda: input_digest(self.case.initial))
+            digest = ranks.on_root(lambda: inputs_digest(self.case))
             origin = dataclasses.replace(
                 describe(solver), restarted_from=parent, input_digest=digest
             )

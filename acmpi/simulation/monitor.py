@@ -46,6 +46,8 @@ class Monitor:
 
     def _look_at_range(self) -> None:
         potential, measures = self._solver.equation.potential, self._solver.measures()
+        if potential is None:
+            return
         lower, upper = potential.range
         for value in float(measures.min[0]), float(measures.max[0]):
             if lower <= value <= upper or "range" in self._said:

@@ -33,7 +33,7 @@ class Outputs:
         self._solver, self._directory, self._origin = solver, directory, origin
         self._started = time.monotonic() - origin.wall_seconds
         self._table: Table | None = None
-        self._series = XdmfSeries(directory.xdmf, [])
+        self._series = XdmfSeries(directory.xdmf, solver.equation.names, [])
         self.saved_step = solver.progress.step if resumes else -1
         if solver.ranks.size > 1 and not has_parallel_hdf5():
             solver.ranks.warn(
@@ -103,14 +103,14 @@ class Outputs:
                     )
             except InputError as error:
                 self._solver.ranks.warn(f"{error} It is left out of {directory.xdmf.name}.")
-        self._series = XdmfSeries(directory.xdmf, frames)
+        self._series = XdmfSeries(directory.xdmf, self._solver.equation.names, frames)
         self._series.write()
         directory.remove_after(step)
 
     def _open_table(self, last_step: int) -> None:
         case = self._solver.case.with_settings({"output.directory": None})  # so that it can move
         write_text(self._directory.case_file, WRITTEN_MARK + case.to_toml())
-        self._table = Table(self._directory.table, case.model.exact is not None, last_step)
+        self._table = Table(self._directory.table, case.formulas.columns, last_step)
 
     @contextmanager
     def _timed(self) -> Iterator[None]:

@@ -15,7 +15,6 @@ from acmpi.parallel.memory import memory_limit
 from acmpi.parallel.ranks import Ranks
 from acmpi.simulation.advice import all_warnings
 from acmpi.simulation.defaults import stored_case, survey_inputs, with_defaults
-from acmpi.spectral.bases import bases_of
 from acmpi.stepping.corrector import STORED_RESIDUALS
 from acmpi.stepping.solver import levels_kept
 from acmpi.sweep.costs import choose_grid, show, step_cost
@@ -37,10 +36,11 @@ class Plan:
         surveys: Sequence[Survey] = (),
     ) -> None:
         self.case, self.ranks, self.surveys = case, ranks, surveys
-        self.bases = bases_of(case.domain)
+        self.equation = equation = Equation(case)
+        self.bases = equation.bases[0]
+        channels = len(equation.fields) + len(equation.flux_sources)
         self.grid = choose_grid(self.bases, ranks, grid)
-        self.cost = step_cost(self.bases, self.grid)
-        self.equation = Equation(case)
+        self.cost = step_cost(self.bases, self.grid, channels, equation.dtype)
 
     @property
     def steps(self) -> int | None:
@@ -57,8 +57,10 @@ class Plan:
             arrays += 1  # a trial step
         if time.scheme == "bdf":
             arrays += 1 + STORED_RESIDUALS / 2
+        fields = self.equation.fields
+        arrays += any(field.wall_values for field in fields) + bool(self.equation.flux_sources)
         points = self.case.snapshot_shape
-        sizes = [float(self.cost.modes)]
+        sizes = [self.cost.modes / len(fields)]
         for basis, count in zip(self.bases, points, strict=True):
             sizes.append(sizes[-1] * count / basis.slots)
         # Each product and transpose of a snapshot holds its source and its result.
@@ -66,6 +68,7 @@ class Plan:
         snapshot = max(
             [snapshot, *(2 * n for n, p in zip(sizes[1:], self.grid, strict=False) if p > 1)]
         )
+        snapshot += (len(fields) - 1) * sizes[-1]  # the fields that are done
         matrices = sum(
             b.slots * (3 * b.modes + 2 * n) for b, n in zip(self.bases, points, strict=True)
         )
@@ -75,11 +78,11 @@ class Plan:
     @property
     def file_bytes(self) -> tuple[int, int]:
         """Of a checkpoint and of a snapshot."""
-        level = math.prod(basis.slots for basis in self.bases)
-        shared = level + sum(basis.modes * basis.slots for basis in self.bases) + 1024
-        return 8 * (shared + (levels_kept(self.case.time) - 1) * level), 8 * (
-            shared + math.prod(self.case.snapshot_shape)
-        )
+        fields = len(self.equation.fields)
+        level = fields * math.prod(basis.slots for basis in self.bases)
+        small = sum(basis.modes * basis.slots for basis in self.bases) + 1024
+        checkpoint = small + levels_kept(self.case.time) * level
+        return 8 * checkpoint, 8 * (small + level + fields * math.prod(self.case.snapshot_shape))
 
     @property
     def snapshots(self) -> int:

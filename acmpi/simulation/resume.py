@@ -10,7 +10,7 @@ from acmpi.case.comparison import differences
 from acmpi.case.schema import Case
 from acmpi.case.values import shown
 from acmpi.errors import InputError
-from acmpi.inputs.projection import input_digest
+from acmpi.simulation.start import input_files, inputs_digest
 from acmpi.stepping.clock import Ticks
 from acmpi.stepping.levels import Progress
 from acmpi.stepping.solver import Solver
@@ -64,6 +64,11 @@ def restart_from(solver: Solver, source: Path) -> str:
                 f"--restart: {path} has another domain: {_list(refused)}. Keep these keys, "
                 "or name the checkpoint as initial.file, which starts from its field at t = 0."
             )
+        if set(header.fields) != set(solver.equation.names):
+            raise InputError(
+                f"--restart: {path} has other fields: {shown(header.fields)}. Keep them, or name "
+                "the checkpoint as the initial.file of the fields that it has."
+            )
         _require_not_past(header, case, path)
         progress = _carried_on(header, case, changed)
         lost = read_levels(stored, solver, count=1 + len(progress.dts))
@@ -86,6 +91,8 @@ def _carried_on(header: Header, case: Case, changed: Collection[str]) -> Progres
         "bdf" in (header.case.time.scheme, case.time.scheme) and "time.scheme" in changed
     )
     progress.lags, progress.time_error = (), 0.0
+    if "fields" in changed:  # they come in another order
+        progress.error_scales = ()
     if changes_march or any(key in changed for key in ("time.dt", "time.tolerance")):
         progress.clock_origin, progress.next_dt = progress.time, 0.0
     # The earlier levels obey the old equation, and would make the new run first order.
@@ -112,10 +119,12 @@ def _require_same_run(
     header: Header, case: Case, directory: RunDirectory, restart: Path | None
 ) -> None:
     changed = differences(header.case, case)
-    if header.input_digest and (digest := input_digest(case.initial)):
-        changed.pop("initial.file", None)  # it may have moved
+    if header.input_digest and (digest := inputs_digest(case)):
+        keys = [f"{f.initial.key}.file" for f in case.formulas.fields if f.initial.file]
+        for key in keys:  # it may have moved
+            changed.pop(key, None)
         if digest != header.input_digest:
-            changed["initial.file"] = ("other contents", case.initial.file)
+            changed[keys[0]] = ("other contents", input_files(case)[0])
     if changed:
         raise InputError(
             f"{directory.path}: holds a run of another case: {_list(changed)}. Restore these keys, "

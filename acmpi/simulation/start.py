@@ -1,14 +1,16 @@
-"""Put the initial field into a solver: from an expression, random values, data or another run."""
+"""Put the initial fields into a solver: from expressions, random values, data or another run."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 
-from acmpi.case.initial import FILE_KEYS, Initial
+from acmpi.case.formulas import Unknown
+from acmpi.case.initial import FILE_KEYS
 from acmpi.case.schema import Case
+from acmpi.errors import InputError
 from acmpi.inputs.interpolation import basis_projection
-from acmpi.inputs.projection import add_samples, open_checked_samples
-from acmpi.inputs.samples import refusal
+from acmpi.inputs.projection import add_samples, input_digest, open_checked_samples
 from acmpi.model.initial import project_starts
 from acmpi.parallel.pencils import extents
 from acmpi.spectral.bases import bases_of
@@ -21,35 +23,63 @@ from acmpi.storage.reader import is_acmpi_file, open_on_all
 
 
 def start(solver: Solver) -> None:
-    initial, state = solver.case.initial, solver.levels[0][0]
-    solver.levels[0][...] = project_starts(solver.sweep, solver.equation.fields)
-    if initial.file is not None:
-        path = Path(initial.file)
-        if solver.ranks.on_root(lambda: is_earlier_run(path)):
-            state += _project_run(solver, path)
+    """Collective."""
+    space, equation, state = solver.space, solver.equation, solver.levels[0]
+    state[...] = project_starts(solver.sweep, equation.fields)
+    for index, field in enumerate(equation.fields):
+        if field.initial.file is None:
+            continue
+        if solver.ranks.broadcast(is_earlier_run(Path(field.initial.file))):
+            state[index] += _project_run(solver, index)
         else:
-            space, phases = solver.space, solver.equation.phases
-            add_samples(state, space.axes, space.grid, solver.ranks, initial, phases)
+            axes = space.field_axes[index]
+            add_samples(state[index], axes, space.grid, space.ranks, field.initial, equation.phases)
     solver.begin(Progress())
+    require_finite_energy(solver)
 
 
-def check_initial_file(case: Case) -> None:
-    """What can be told of initial.file without projecting it. For one process."""
-    if case.initial.file is None:
+def require_finite_energy(solver: Solver) -> None:
+    """Collective. The paper's potential is continued, so only a free energy can fail."""
+    if solver.equation.potential is not None:
         return
-    if is_earlier_run(Path(case.initial.file)):
-        _find_earlier_run(case.initial, case.domain.bounds)
-    else:
-        open_checked_samples(case.initial, len(case.domain.bounds))
+    measures = solver.measures()
+    if not math.isfinite(measures.energy):
+        spans = zip(solver.equation.names[:4], measures.min, measures.max, strict=False)
+        where = ", ".join(f"{name} runs from {low:.4g} to {high:.4g}" for name, low, high in spans)
+        raise InputError(
+            f"model.free_energy: is not finite on the start, in which {where}. Start further from "
+            "where a logarithm, root or quotient fails: a sharp start overshoots in the modes."
+        )
+
+
+def check_initial_files(case: Case) -> None:
+    """What can be told of the files that fields start from, without projecting. For one process."""
+    for field in case.formulas.fields:
+        if field.initial.file is None:
+            continue
+        if is_earlier_run(Path(field.initial.file)):
+            _find_earlier_run(case, field)
+        elif field.number <= 1:
+            open_checked_samples(field.initial, len(case.domain.bounds))
+
+
+def input_files(case: Case) -> list[str]:
+    return [f.initial.file for f in case.formulas.fields if f.initial.file and f.number <= 1]
+
+
+def inputs_digest(case: Case) -> str:
+    """Tells whether the fields start from the same files when a run resumes. For one process."""
+    digests = [input_digest(f.initial) for f in case.formulas.fields if f.number <= 1]
+    return " ".join(filter(None, digests))
 
 
 def range_of_earlier_run(case: Case) -> list[float]:
-    """Roughly, the least and the most of a field that starts from a run; nothing if none does."""
-    initial = case.initial
-    if initial.file is None or not is_earlier_run(Path(initial.file)):
+    """Roughly, the least and the most of a lone field that starts from a run; else nothing."""
+    (field,) = case.formulas.fields
+    if field.initial.file is None or not is_earlier_run(Path(field.initial.file)):
         return []
-    field = load(_find_earlier_run(initial, case.domain.bounds))
-    values = field.on_grid(*(np.linspace(*pair, 33) for pair in case.domain.bounds))
+    stored = load(*_find_earlier_run(case, field))
+    values = stored.on_grid(*(np.linspace(*pair, 33) for pair in case.domain.bounds))
     return [float(values.min()), float(values.max())]
 
 
@@ -58,28 +88,39 @@ def is_earlier_run(path: Path) -> bool:
     return is_acmpi_file(path) or bool(directory.files("checkpoint") or directory.files("snapshot"))
 
 
-def _find_earlier_run(initial: Initial, bounds: tuple[tuple[float, float], ...]) -> Path:
-    """The checkpoint or snapshot that initial.file stands for, if it covers the box."""
+def _find_earlier_run(case: Case, field: Unknown) -> tuple[Path, str]:
+    """The checkpoint or snapshot that a field starts from, and the field in it.
+
+    That is its only one, or the one of the same name.
+    """
+    initial, bounds = field.initial, case.domain.bounds
     path = Path(initial.file or "")
     for key in FILE_KEYS:
         if getattr(initial, key) is not None:
-            raise refusal(path, f"is a run, whose field is taken as it is. Remove initial.{key}.")
+            raise InputError(
+                f"{initial.key}.file: {path}: is a run, whose field is taken as it is. "
+                f"Remove {initial.key}.{key}."
+            )
     with open_sound(path) as stored:
-        old = stored.header.case.domain.bounds
+        old, names = stored.header.case.domain.bounds, stored.header.fields
+        name = names[0 if len(names) == 1 and not field.number else stored.field_index(field.name)]
     pairs = zip(old, bounds, strict=False)
     if len(old) != len(bounds) or any(new[0] < a or new[1] > b for (a, b), new in pairs):
-        raise refusal(path, f"its box {[list(pair) for pair in old]} does not hold domain.bounds.")
-    return stored.path
+        raise InputError(
+            f"{initial.key}.file: {path}: its box {[list(pair) for pair in old]} does not hold "
+            "domain.bounds."
+        )
+    return stored.path, name
 
 
-def _project_run(solver: Solver, path: Path) -> np.ndarray:
-    space, ranks, case = solver.space, solver.ranks, solver.case
-    path = ranks.on_root(lambda: _find_earlier_run(case.initial, case.domain.bounds))
+def _project_run(solver: Solver, index: int) -> np.ndarray:
+    space, ranks, field = solver.space, solver.ranks, solver.equation.fields[index]
+    path, name = ranks.on_root(lambda: _find_earlier_run(solver.case, field))
     with open_on_all(path, ranks) as stored:
-        old_bases = bases_of(stored.header.case.domain)
+        old_bases, old_index = bases_of(stored.header.case.domain), stored.field_index(name)
         region = space.grid.file_block([basis.slots for basis in old_bases])
         old = np.empty(extents(region))
-        stored.read_block(stored.level_name(), region, old, ranks)
-        axes = zip(space.axes, old_bases, stored.matrices(), strict=True)
+        stored.read_block(stored.level_name(field=old_index), region, old, ranks)
+        axes = zip(space.field_axes[index], old_bases, stored.matrices(old_index), strict=True)
         matrices = [basis_projection(axis, basis) @ matrix for axis, basis, matrix in axes]
     return to_state_layout(space.grid, old, matrices)

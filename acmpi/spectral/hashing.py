@@ -18,7 +18,12 @@ def scramble(numbers: np.ndarray, key: np.ndarray | int = 0) -> np.ndarray:
     return bits
 
 
-def uniform(numbers: np.ndarray, seed: int) -> np.ndarray:
-    """One value in [−1, 1) for each of the unsigned 64-bit numbers."""
+def uniform(numbers: np.ndarray, seed: int, *stream: int) -> np.ndarray:
+    """One value in [−1, 1) for each of the unsigned 64-bit numbers.
+
+    Each `stream` of a seed is independent of the others. The stream 0 is the seed's own.
+    """
     key = scramble(np.array([seed], dtype=np.uint64), 1)
+    for number in stream if any(stream) else ():
+        key = scramble(np.array([number + 1], dtype=np.uint64), key)
     return (scramble(numbers, key).view(np.int64) >> 11) * 2.0**-52

@@ -34,6 +34,7 @@ class Progress:
     error_scales: tuple[float, ...] = ()  # for each group: the size by which errors are judged
     speed: float = 0.0  # of the last step, as a guide to whether the run is steady
     evaluations: float = 0.0
+    curvatures: Sequence[float] = ()  # of a free energy, by group, for the paper's schemes
     lags: Sequence[Sequence[float]] = ()  # of fixed steps: each group's error and motion
     time_error: float = 0.0  # the largest ratio of the two so far
     bdf: BdfMemory | None = None
@@ -45,6 +46,7 @@ class Progress:
 
     def forget_history(self) -> None:
         self.last_dt, self.earlier_dts, self.bdf = 0.0, (), None
+        self.curvatures = ()
 
 
 class Levels:

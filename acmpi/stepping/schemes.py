@@ -9,6 +9,7 @@ With δ = uⁿ⁺¹ − uⁿ, d = uⁿ − uⁿ⁻¹, ω = τ/τ_previous and λ
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from acmpi.case.sections import Time
@@ -32,7 +33,7 @@ class Rule(NamedTuple):
 
 
 class Scheme:
-    """For one field. `curvature` is a typical ∂²f/∂u², and `bound` the largest: L/ε."""
+    """For one field. `curvature` is a typical ∂²f/∂u², and `bound` L/ε, or 0 if unknown."""
 
     def __init__(self, time: Time, mobility: float, curvature: float, bound: float) -> None:
         self._time, self.mobility = time, mobility
@@ -100,10 +101,25 @@ class Scheme:
     def substep_rule(self, dt: float, count: int, done: int) -> Rule:
         """Stabilised Euler, for the first step. There d is the sum of the substeps `done`."""
         omega = 1 / done if done else 0.0
-        return Rule(count / dt, 0.0, 0.0, 0.0, 1.0, omega, 0.0, least_damping=self.bound / 2)
+        a, b = self.stabilisers(dt)
+        damping = self.bound / 2 or b + a * dt / 2
+        return Rule(count / dt, 0.0, 0.0, 0.0, 1.0, omega, 0.0, least_damping=damping)
 
 
-def schemes_for(time: Time, equation: Equation) -> list[Scheme]:
-    """One for each group of fields."""
-    mobility = equation.fields[0].mobility
-    return [Scheme(time, mobility, equation.well_curvature, equation.curvature_bound)]
+def schemes_for(time: Time, equation: Equation, curvatures: Sequence[float] = ()) -> list[Scheme]:
+    """One for each group of fields. A free energy has no bound, only the `curvatures` it meets."""
+    if potential := equation.potential:
+        well, bound = potential.well_curvature(), potential.lipschitz
+        scale, mobility = equation.energy_scale, equation.fields[0].mobility
+        return [Scheme(time, mobility, scale * well, scale * bound)]
+    schemes = []
+    for k, group in enumerate(equation.groups):
+        field, curvature = equation.fields[group.start], curvatures[k] if curvatures else 0.0
+        mobility = field.mobility
+        if field.is_cahn_hilliard:  # Mλ at the wave number where f and the gradient term balance
+            largest = sum(basis.wavenumber**2 for basis in equation.bases[0])
+            balanced = curvature / (2 * field.kappa) if field.kappa else largest
+            lowest = min(math.pi / 2 / basis.half_length for basis in equation.bases[0]) ** 2
+            mobility *= max(lowest, min(largest, balanced))
+        schemes.append(Scheme(time, mobility, curvature, bound=0.0))
+    return schemes

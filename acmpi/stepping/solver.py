@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from typing import Self
 
+from acmpi.case.formulas import column_name
 from acmpi.case.schema import Case
 from acmpi.case.sections import Time
 from acmpi.model.diagnostics import Diagnostics
 from acmpi.model.equation import Equation
+from acmpi.model.probes import Probes
 from acmpi.parallel.ranks import Ranks
 from acmpi.spectral.field import Field
 from acmpi.stepping.bdf import BdfMarch
@@ -39,6 +41,7 @@ class Solver(State):
                 self._engine = Corrector(self)
             else:
                 self._engine = Stepper(self.space, self.forces, self.levels)
+            self._probes = Probes(self.space, list(case.output.probes.values()))
         self.case = case
         self.begin(Progress())
 
@@ -73,11 +76,11 @@ class Solver(State):
     def diagnostics(self) -> Diagnostics:
         progress, measures = self.progress, self.measures()
         modified_energy = measures.energy
-        if progress.last_dt and isinstance(self.march, StabilisedMarch):
+        if progress.last_dt and self.equation.potential and isinstance(self.march, StabilisedMarch):
             for scheme, group in zip(self.march.schemes, self.equation.groups, strict=True):
                 change = float(measures.change_squared[group].sum())
                 modified_energy += scheme.change_weight(progress.last_dt) * change
-        return Diagnostics(
+        row = Diagnostics(
             step=progress.step,
             time=progress.time,
             dt=progress.last_dt,
@@ -89,6 +92,14 @@ class Solver(State):
             spectral_tail=self.spectral_tail(),
             l2_error=measures.l2_error,
         )
+        names, probes = self.equation.names, self._probes(self.levels[0])
+        quantities = {"mean": measures.mean, "min": measures.min, "max": measures.max}
+        quantities |= dict(zip(self.case.output.probes, probes.T, strict=True))
+        for quantity, values in quantities.items():
+            for name, value in zip(names, values.tolist(), strict=True):
+                vars(row)[column_name(quantity, name, len(names))] = value
+        vars(row).update(zip(self.equation.integrals, measures.integrals, strict=True))
+        return row
 
     def field(self, index: int = 0) -> Field:
         space, progress = self.space, self.progress

@@ -21,7 +21,7 @@ class StabilisedMarch:
 
     def __init__(self, state: State, case: Case, stepper: Stepper) -> None:
         self._state, self._time, self._stepper = state, case.time, stepper
-        self.schemes = schemes_for(case.time, state.equation)
+        self.schemes = schemes_for(case.time, state.equation, state.progress.curvatures)
         self._rules = lru_cache(maxsize=1)(self._make_rules)
         self.steps: FixedSteps | ChosenSteps
         if dt := case.time.fixed_step:
@@ -33,6 +33,12 @@ class StabilisedMarch:
 
     def advance(self, end: float) -> None:
         state, progress = self._state, self._state.progress
+        # Fixed steps need the curvature for their estimate only, so they look at it ever less.
+        is_due = self._time.tolerance or progress.step & (progress.step - 1) == 0
+        if state.equation.potential is None and (is_due or not progress.curvatures):
+            progress.curvatures = [max(c.most, -c.least) for c in state.measures().curvatures]
+            self.schemes = schemes_for(self._time, state.equation, progress.curvatures)
+            self._rules.cache_clear()
         if isinstance(self.steps, FixedSteps):
             step = self.steps.next_step(progress.time, end)
             norms, measures = self._attempt(step), None
@@ -124,14 +130,22 @@ class StabilisedMarch:
         """A small perturbation grows, and its error with it. So errors are judged against
         a field's first variation plus the distance that it has moved since."""
         state, scales = self._state, []
-        lower, upper = state.equation.typical_range
+        potential = state.equation.potential
+        typical = (potential.range[1] - potential.range[0]) / 4 if potential else 0.0
+        typical = typical or 1e-3 * (state.rms(before.norm_squared.max()) or 1.0)
         for k, group in enumerate(state.equation.groups):
             size = state.rms(before.norm_squared[group].sum())
             variation = math.sqrt(max(0.0, size**2 - (before.mean[group] ** 2).sum()))
             scale = state.progress.error_scales[k] if state.progress.error_scales else variation
-            largest = max((upper - lower) / 4, size)
+            largest = max(typical, size)
             scales.append(min(largest, max(1e-6 * largest, scale + state.rms(norms[k].change))))
         return scales
+
+    def _is_vast(self, norms: Norms) -> bool:
+        """Whether a step's change exceeds all that the field should span."""
+        if potential := self._state.equation.potential:
+            return self._state.rms(norms.change) > potential.range[1] - potential.range[0]
+        return norms.change > 4 * norms.old_field > 0
 
     def _check_growth(self, scheme: Scheme, step: Step, norms: Norms, is_first: bool) -> None:
         """An unstable scheme swings ever wider. Catch it while the numbers still mean something."""
@@ -140,11 +154,11 @@ class StabilisedMarch:
         swings_wider = (
             norms.second_difference > norms.change > norms.old_change
             and norms.field > norms.old_field
-            and state.rms(norms.change) > equation.typical_range[1] - equation.typical_range[0]
+            and self._is_vast(norms)
         )
         if is_finite and (is_first or not swings_wider):
             return
-        is_safe = bool(self._time.tolerance) or scheme.is_proven(step.dt)
+        is_safe = bool(self._time.tolerance) or (equation.is_bounded and scheme.is_proven(step.dt))
         if is_finite and is_safe:
             return
         advice = (
@@ -155,6 +169,8 @@ class StabilisedMarch:
                 f"Lower time.dt from {step.dt:g}, or remove it to have the steps chosen. Larger "
                 "time.A and time.B would be stable too, but they slow the dynamics."
             )
+            if equation.potential is None:
+                advice += " Check also that model.free_energy has a minimum, and is finite."
         for field, source in zip(equation.fields, equation.sources, strict=True):
             if source is not None and f"{field.key}.source" not in advice:
                 advice += f" Check also that {field.key}.source is finite at that time."

@@ -46,7 +46,7 @@ class State:
         flops = step_cost(equation.bases[0], grid, len(equation.fields)).flops
         self.space = Space(equation.bases, ranks, grid, Team(threads, ranks.size, flops))
         with ranks.agreed():
-            self.sweep = Sweep(self.space, dtype=equation.dtype)
+            self.sweep = Sweep(self.space, list(equation.flux_sources), equation.dtype)
             self.levels = Levels(self.space, levels, can_reject)
             self.forces = Forces(equation, self.sweep)
             self.meter = Meter(equation, self.sweep, self.forces)

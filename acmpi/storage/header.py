@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,12 @@ def matrix_name(axis: int, field: str | None = None) -> str:
     return f"matrix_{'xyz'[axis]}" + (f".{field}" if field else "")
 
 
+@lru_cache(maxsize=8)
+def _parsed(case_text: str) -> Case:
+    """All files of a run hold the same text."""
+    return Case.from_toml(case_text)
+
+
 @dataclass(frozen=True)
 class Header:
     kind: str  # checkpoint or snapshot
@@ -46,9 +52,9 @@ class Header:
     checksums: dict[str, int] = field(default_factory=dict)  # of each dataset
     format_version: int = FORMAT_VERSION
 
-    @cached_property
+    @property
     def case(self) -> Case:
-        return Case.from_toml(self.case_text)
+        return _parsed(self.case_text)
 
     @property
     def fields(self) -> list[str]:

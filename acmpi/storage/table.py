@@ -1,25 +1,27 @@
 """diagnostics.csv: appended to a whole line at a time, and cut back when a run resumes."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from acmpi.case.formulas import FIRST_COLUMNS
 from acmpi.errors import InputError
 from acmpi.model.diagnostics import Diagnostics
 from acmpi.storage.atomic import replacing, writing
 
-HEADING = "step,time,dt,energy,modified_energy,mean,min,max,spectral_tail,wall_seconds"
+HEADING = ",".join(FIRST_COLUMNS)
+_FEWEST_COLUMNS = 10
 
 
 class Table:
     """Opens the table with only its rows up to `last_step`; -1 begins it anew."""
 
-    def __init__(self, path: Path, has_error_column: bool, last_step: int) -> None:
-        self._path = path
-        heading = HEADING + ",l2_error" * has_error_column
-        with replacing(path) as partial, partial.open("w") as kept:
+    def __init__(self, path: Path, columns: Sequence[str], last_step: int) -> None:
+        self._path, self._columns = path, columns
+        heading = ",".join(columns)
+        with replacing(path) as partial, partial.open("w", encoding="utf-8") as kept:
             kept.write(heading + "\n")
             rows = whole_rows(path, heading.count(","))
             kept.writelines(line for step, line in rows if step <= last_step)
@@ -27,9 +29,8 @@ class Table:
             self._descriptor = os.open(path, os.O_WRONLY | os.O_APPEND)
 
     def append(self, row: Diagnostics, wall_seconds: float) -> None:
-        *numbers, error = vars(row).values()
-        last = "" if error is None else f",{error!r}"
-        line = f"{','.join(map(repr, numbers))},{wall_seconds!r}{last}\n".encode()
+        values = vars(row) | {"wall_seconds": wall_seconds}
+        line = (",".join(repr(values[name]) for name in self._columns) + "\n").encode()
         with writing(self._path):
             while line:  # a short write means a full disk, which the next one reports
                 line = line[os.write(self._descriptor, line) :]
@@ -42,7 +43,7 @@ class Table:
         os.close(self._descriptor)
 
 
-def whole_rows(path: Path, commas: int = HEADING.count(",")) -> Iterator[tuple[int, str]]:
+def whole_rows(path: Path, commas: int = _FEWEST_COLUMNS - 1) -> Iterator[tuple[int, str]]:
     """Each complete row's step and text. A kill or a live run may leave the last one unfinished."""
     if path.exists():
         with path.open(errors="replace") as file:
@@ -54,7 +55,7 @@ def whole_rows(path: Path, commas: int = HEADING.count(",")) -> Iterator[tuple[i
 
 def read_table(path: Path) -> dict[str, np.ndarray]:
     try:
-        with path.open(errors="replace") as file:
+        with path.open(encoding="utf-8", errors="replace") as file:
             heading = file.readline().strip()
         rows = [line for _, line in whole_rows(path, heading.count(","))]
         if heading.startswith(HEADING) and rows:

@@ -25,6 +25,7 @@ from acmpi.storage.reserving import reserve
 MAX_WRITE_BYTES = 32 << 20  # in one call; MPI-IO counts bytes in 32 bits, and a piece is copied
 _FILE_OPTIONS = {"libver": ("v108", "v108")}  # the oldest layout whose metadata has checksums
 _METADATA_BYTES = 16 << 10
+_BYTES_A_DATASET = 600
 
 
 def has_parallel_hdf5() -> bool:
@@ -73,6 +74,7 @@ def _lay_out(
 ) -> None:
     attributes = {name: encode(value) for name, value in header.to_attributes().items()}
     leading = _METADATA_BYTES + attributes["case"].nbytes + sum(a.nbytes for a in small.values())
+    leading += _BYTES_A_DATASET * len(shapes)
     with path.open("wb") as probe:  # HDF5 does not survive running out of space, so try it first
         if not reserve(probe.fileno(), leading):
             probe.write(bytes(leading))
@@ -85,6 +87,8 @@ def _lay_out(
             creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
             creation.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
             file.create_dataset(name, shape, "<f8", dcpl=creation)
+        if header.kind == "snapshot" and header.fields[0] not in file:
+            file[header.fields[0]] = file["phi"]  # a lone field has its own name too
     with path.open("r+b") as laid_out:
         reserve(laid_out.fileno(), path.stat().st_size)
 

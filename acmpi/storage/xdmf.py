@@ -18,12 +18,12 @@ class Frame(NamedTuple):
 
 
 class XdmfSeries:
-    def __init__(self, path: Path, frames: Sequence[Frame]) -> None:
-        self._path = path
-        self._grids = [_grid(frame) for frame in frames]
+    def __init__(self, path: Path, fields: Sequence[str], frames: Sequence[Frame]) -> None:
+        self._path, self._fields = path, fields
+        self._grids = [_grid(frame, fields) for frame in frames]
 
     def append(self, frame: Frame) -> None:
-        self._grids.append(_grid(frame))
+        self._grids.append(_grid(frame, self._fields))
         self.write()
 
     def write(self) -> None:
@@ -38,7 +38,7 @@ class XdmfSeries:
         write_text(self._path, "\n".join(lines))
 
 
-def _grid(frame: Frame) -> str:
+def _grid(frame: Frame, fields: Sequence[str]) -> str:
     # Always three axes: VTK would put a 2D mesh in the y-z plane.
     counts = (*frame.shape, 1, 1)[:3]
     dimensions = " ".join(map(str, reversed(counts)))
@@ -49,8 +49,9 @@ def _grid(frame: Frame) -> str:
     for axis, (name, count) in enumerate(zip("xyz", counts, strict=True)):
         kind, text = ("HDF", f"{frame.file}:/{name}") if axis < len(frame.shape) else ("XML", "0")
         SubElement(geometry, "DataItem", _DOUBLES, Dimensions=str(count), Format=kind).text = text
-    attribute = SubElement(grid, "Attribute", Name="phi", AttributeType="Scalar", Center="Node")
-    values = SubElement(attribute, "DataItem", _DOUBLES, Dimensions=dimensions, Format="HDF")
-    values.text = f"{frame.file}:/phi"
+    for name in fields:
+        attribute = SubElement(grid, "Attribute", Name=name, AttributeType="Scalar", Center="Node")
+        values = SubElement(attribute, "DataItem", _DOUBLES, Dimensions=dimensions, Format="HDF")
+        values.text = f"{frame.file}:/{name}"
     indent(grid)
     return tostring(grid, encoding="unicode")

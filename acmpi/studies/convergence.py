@@ -1,5 +1,6 @@
 """Errors and orders of convergence, in the time step and in the modes."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from functools import partial
@@ -32,6 +33,14 @@ REFERENCE_MODES = 1.5  # times the case's own
 FIXED_STEPS: dict[str, Any] = {"time.tolerance": None, "time.steady": None}
 _TOLERANCE_RATIO = 10  # from row to row, for the scheme bdf
 _LEAST_TOLERANCE = {"double": 1e-10, "single": 1e-5}
+
+
+def is_exact(case: Case) -> bool:
+    return all(field.exact is not None for field in case.formulas.fields)
+
+
+def _is_rough(case: Case) -> bool:
+    return any(f.initial.is_random or f.initial.noise for f in case.formulas.fields)
 
 
 def with_scaled_modes(case: Case, factor: float) -> Case:
@@ -72,7 +81,7 @@ def compare(
     """
     stem = label.replace(" ", "-").lower()
     trials = [solving(bench, f"{stem}-{k}", case, first) for k, case in enumerate(cases)]
-    truth = [] if reference.model.exact else [solving(bench, f"{stem}-reference", reference, first)]
+    truth = [] if is_exact(reference) else [solving(bench, f"{stem}-reference", reference, first)]
     *results, last = reversed(bench.run(label, [*truth, *reversed(trials)]))
     if truth and last["failure"]:
         raise RunError(f"in the study's reference run, {last['failure']}")
@@ -83,9 +92,12 @@ def compare(
     ]
     work = partial(_errors, paths=paths, truth=bench.trials / f"{stem}-reference.h5")
     (errors,) = bench.run(f"{label}: errors", [Trial(f"{stem}-errors", reference, work)])
+    by_group = [f"l2_error_{name}" for name in reference.fields if len(reference.fields) > 1]
     return [
-        _setting_of(case, result) | {"l2_error": l2, "h1_error": h1}
-        for case, result, (l2, h1) in zip(cases, results, errors, strict=True)
+        _setting_of(case, result)
+        | {"l2_error": l2, "h1_error": h1}
+        | dict(itertools.zip_longest(by_group, each))
+        for case, result, (l2, h1, *each) in zip(cases, results, errors, strict=True)
     ]
 
 
@@ -130,7 +142,7 @@ def add_orders(rows: Sequence[Row], sizes: Sequence[float]) -> None:
 def in_time(bench: Bench, label: str, case: Case, steps: Sequence[float]) -> list[Row]:
     key = _time_key(case)
     reference = case.with_settings({key: steps[-1] / REFERENCE_STEPS})
-    if case.model.exact:
+    if is_exact(case):
         reference = with_scaled_modes(case, REFERENCE_MODES)
     rows = compare(bench, label, [case.with_settings({key: dt}) for dt in steps], reference)
     add_orders(rows, steps)
@@ -139,7 +151,7 @@ def in_time(bench: Bench, label: str, case: Case, steps: Sequence[float]) -> lis
 
 def in_modes(bench: Bench, case: Case, levels: int) -> tuple[list[Row], list[int]]:
     first = None
-    if case.initial.is_random or case.initial.noise:  # other modes would draw another field
+    if _is_rough(case):  # other modes would draw another field
         bench.run("initial field", [solving(bench, "start", case.with_settings({"time.end": 0}))])
         first = bench.trials / "start.h5"
     scaled = (with_scaled_modes(case, factor) for factor in np.linspace(1 / 3, 1, levels))
@@ -156,7 +168,7 @@ def study_convergence(bench: Bench, case: Case, levels: int) -> Path:
     steps = _refinements(case, levels)
     time_rows = in_time(bench, "time steps", case, steps)
     # Against an exact solution the step's own error is a floor, so it is made small.
-    finest = case.with_settings({_time_key(case): steps[-1]}) if case.model.exact else case
+    finest = case.with_settings({_time_key(case): steps[-1]}) if is_exact(case) else case
     mode_rows, counts = in_modes(bench, finest, levels)
 
     def write() -> Path:
@@ -187,20 +199,27 @@ def error_cells(row: Row, norm: str) -> list[str]:
 def _paragraphs(case: Case, time_rows: list[Row], mode_rows: list[Row]) -> list[str]:
     def table(rows: list[Row]) -> str:
         keys = [key for key in rows[0] if not key.startswith(("l2_", "h1_"))]
+        by_group = [key for key in rows[0] if key.startswith("l2_error_")]
         heading = [*keys, "L² error", "order", "H¹ error", "order"]
+        heading += [key.replace("l2_error_", "L² error of ") for key in by_group]
         settings = ([r[key] if key == "modes" else cell(r[key]) for key in keys] for r in rows)
-        errors = (error_cells(row, "l2") + error_cells(row, "h1") for row in rows)
+        errors = (
+            error_cells(row, "l2")
+            + error_cells(row, "h1")
+            + [cell(row[key], ".2e") for key in by_group]
+            for row in rows
+        )
         return markdown_table(heading, (a + b for a, b in zip(settings, errors, strict=True)))
 
     refined = "step" if case.time.fixed_step else "tolerance"
     against = (
         "the exact solution, so each table levels off at the other kind of error"
-        if case.model.exact
+        if is_exact(case)
         else f"a run with 1/{REFERENCE_STEPS} of the finest {refined} "
         f"or {REFERENCE_MODES:g}× the modes"
     )
     varies = len({(row.get("A"), row.get("B")) for row in time_rows}) > 1
-    is_rough = case.initial.is_random or bool(case.initial.noise)
+    is_rough = _is_rough(case)
     return [
         "# Convergence",
         f"Errors at t = {case.time.end:g} of {case.time.scheme.upper()}, against "
@@ -227,7 +246,7 @@ def _read(solver: Solver, path: Path, state: np.ndarray) -> None:
 
 def _errors(solver: Solver, paths: Sequence[Path | None], truth: Path) -> list:
     space, wanted, error = solver.space, solver.levels[0], solver.levels[1]
-    if solver.case.model.exact is None:
+    if not is_exact(solver.case):
         _read(solver, truth, wanted)
     else:
         wanted[...] = project_exact(solver.sweep, solver.equation.fields, solver.case.time.end)
@@ -237,9 +256,9 @@ def _errors(solver: Solver, paths: Sequence[Path | None], truth: Path) -> list:
     def norms(path: Path) -> list[float]:
         _read(solver, path, error)
         squares = np.square(error - wanted).reshape(space.fields, rows.shape[1], -1)
-        size, slope = space.ranks.total(
-            [float(squares.sum()), float(((rows + columns) * squares).sum())]
-        )
-        return [math.sqrt(size), math.sqrt(size + slope)]
+        sizes = [float(squares[group].sum()) for group in solver.equation.groups]
+        slope, *sizes = space.ranks.total([float(((rows + columns) * squares).sum()), *sizes])
+        by_group = map(math.sqrt, sizes) if len(sizes) > 1 else []
+        return [math.sqrt(sum(sizes)), math.sqrt(sum(sizes) + slope), *by_group]
 
     return [[None, None] if path is None else norms(path) for path in paths]

@@ -50,6 +50,11 @@ EXPLANATION = (
 
 
 def require_energy_law(case: Case) -> None:
+    if case.fields:
+        raise InputError(
+            "model.free_energy: this study compares A and B with the paper's proof, which covers "
+            "its own form only. Give a case with model.epsilon."
+        )
     if case.model.source is not None:
         raise InputError(
             "model.source: a source can raise the energy at any step. Remove it for this study."
