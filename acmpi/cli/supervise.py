@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from acmpi.storage.header import Header
 
 # Open MPI 4's daemons on other nodes get SLURM's SIGTERM too. This makes them wait for the ranks.
+# It also delays every exit but a successful one by 20 s, so a job on one node does without.
 _PATIENT_DAEMONS = {"OMPI_MCA_odls_base_sigkill_timeout": "10"}
 _REQUESTS = (signal.SIGUSR1, signal.SIGTERM)
 
@@ -50,11 +51,12 @@ def command(directory: Path, launch: tuple[str, ...]) -> int:
 
 
 def _wait_for(launch: tuple[str, ...]) -> int:
+    settings = _PATIENT_DAEMONS if os.environ.get("SLURM_JOB_NUM_NODES", "1") != "1" else {}
     # The launcher inherits SIGTERM blocked. Ignoring it would not do: it sets its own handler.
     signal.signal(signal.SIGUSR1, lambda *_: None)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGUSR1])
     try:
-        launcher = subprocess.Popen(launch, env=_PATIENT_DAEMONS | dict(os.environ))
+        launcher = subprocess.Popen(launch, env=settings | dict(os.environ))
     except OSError as error:
         raise InputError(
             f"cannot start {launch[0]}: {error.strerror}. Load its module, or change LAUNCHER."
