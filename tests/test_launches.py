@@ -33,6 +33,7 @@ BUSY = {  # most of its time goes into writing
     "output__snapshot_interval": 0.03,
     "output__diagnostics_every": 1,
 }
+STEPPINGS = {"fixed": {}, "bdf": {"time__dt": None, "time__tolerance": 1e-5}}
 
 
 def ranks_under(pid):
@@ -44,9 +45,9 @@ def ranks_under(pid):
 
 
 @pytest.fixture(scope="module")
-def unbroken(tmp_path_factory):
+def unbroken(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("unbroken")
-    case = write_case(folder, 3, **BUSY)
+    case = write_case(folder, 3, **BUSY | STEPPINGS[getattr(request, "param", "fixed")])
     assert acmpi_command("run", case, "-o", folder / "run", ranks=2)[0] == 0
     return case, results_of(folder / "run"), table_of(folder / "run")[-1]["wall_seconds"]
 
@@ -74,6 +75,7 @@ def test_every_way_to_stop_ends_in_a_checkpoint_and_75(request_by, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(KILLS))
+@pytest.mark.parametrize("unbroken", STEPPINGS, indirect=True)
 def test_a_kill_at_a_random_moment_loses_nothing(seed, unbroken, tmp_path):
     case, wanted, seconds = unbroken
     process = launch("run", case, "-o", tmp_path / "run", ranks=2)
@@ -81,7 +83,7 @@ def test_a_kill_at_a_random_moment_loses_nothing(seed, unbroken, tmp_path):
     ranks = ranks_under(process.pid)
     # By its progress, so that the kill lands inside the run however fast the machine is.
     moment = random.Random(seed)
-    if rows := max(0, moment.randrange(-5, 50)):
+    if rows := max(0, moment.randrange(-5, len(wanted["table"]) * 5 // 6)):
         wait_for_rows(tmp_path / "run", rows)
     time.sleep(moment.uniform(0, seconds / 20))
     for pid in (ranks[:1], ranks[1:], [process.pid, *ranks])[seed % 3]:
