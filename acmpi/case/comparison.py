@@ -33,7 +33,9 @@ def _deciding_values(case: Case) -> dict[str, Any]:
 
 
 def _flattened(key: str, value: Any) -> Iterator[tuple[str, Any]]:
-    if isinstance(value, dict) and key != "domain.boundary":
+    if value == {} and key.startswith("walls."):
+        yield key, "no-flux"
+    elif isinstance(value, dict) and key != "domain.boundary":
         for name, item in value.items():
             yield from _flattened(f"{key}.{name}".lstrip("."), item)
     else:

@@ -1,19 +1,26 @@
 """The rules that span several sections of a case."""
 
+import itertools
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from acmpi.case.formulas import Unknown
 from acmpi.case.sections import PAPER_KEYS
 from acmpi.case.tables import KeyProblem
+from acmpi.case.walls import wall_name
 
 if TYPE_CHECKING:
     from acmpi.case.schema import Case
 
 MAX_SNAPSHOTS = 10**6
+_EDGE_TOLERANCE = 1e-6  # of the values' size
 LEAST_SINGLE_TOLERANCE = 1e-5
 
 
 def check_case(case: "Case") -> None:
     _check_form(case)
+    _check_walls(case)
     _check_fields(case)
     _check_time(case)
     _check_output(case)
@@ -41,9 +48,57 @@ def _check_form(case: "Case") -> None:
         )
 
 
+def _check_walls(case: "Case") -> None:
+    axes = case.domain.axes
+    for wall, condition in case.walls.named().items():
+        key, name = f"walls.{wall_name(wall)}", "xyz"[wall[0]]
+        if wall[0] >= len(axes):
+            raise KeyProblem(key, f"the box is {len(axes)}D, and has no such wall. Remove it.")
+        if axes[wall[0]].family == "periodic":
+            raise KeyProblem(
+                key, f'{name} is periodic, and has no walls. Make its domain.boundary "neumann".'
+            )
+        if axes[wall[0]].family == "cosine" and condition.model_dump(exclude_none=True):
+            raise KeyProblem(
+                key, f'cosines have no slope at a wall. Make domain.basis "legendre" along {name}.'
+            )
+        if condition.contact_angle is not None and len(case.formulas.fields) > 1:
+            raise KeyProblem(
+                f"{key}.contact_angle",
+                "needs one field with two wells. For several, give the wall an energy in them.",
+            )
+
+
+def _check_edges(case: "Case", field: Unknown) -> None:
+    """Where two walls with values meet, at a sample of places and times."""
+    bounds = case.domain.bounds
+    shares = np.append(np.arange(64) * 0.6180339887 % 1, 1.0)
+    places = {n: a + (b - a) * shares for n, (a, b) in zip("xyz", bounds, strict=False)}
+    places["t"] = case.time.end * shares[:, None]
+    for first, second in itertools.combinations(sorted(field.wall_values), 2):
+        if first[0] == second[0]:
+            continue
+        edge = {"xyz"[k]: np.float64(bounds[k][side > 0]) for k, side in (first, second)}
+        values = [field.wall_values[wall] for wall in (first, second)]
+        size = max(np.abs(np.nan_to_num(value.evaluate(**places))).max() for value in values)
+        one, other = np.broadcast_arrays(*(value.evaluate(**places | edge) for value in values))
+        worst = np.abs(one - other).argmax()
+        if abs(one.flat[worst] - other.flat[worst]) > _EDGE_TOLERANCE * size:
+            named = [wall for wall in (first, second) if wall in case.walls.named()]
+            raise KeyProblem(
+                f"walls.{wall_name(named[-1])}.value" if named else "domain.boundary",
+                f"the values of {field.name} disagree where two walls meet: {one.flat[worst]:.6g} "
+                f"on {wall_name(first)} and {other.flat[worst]:.6g} on {wall_name(second)}. "
+                "Under [walls], give them expressions that agree there.",
+            )
+
+
 def _check_fields(case: "Case") -> None:
     fields = case.formulas.fields
     for field in fields:
+        _check_edges(case, field)
+        if any(case.domain.axes[axis].modes < 3 for axis, _ in field.wall_values):
+            raise KeyProblem("domain.modes", "a Dirichlet axis needs at least 3 modes.")
         if field.wall_values and field.conserves_mass:
             raise KeyProblem(
                 f"{field.key}.conserve_mass",
@@ -52,7 +107,7 @@ def _check_fields(case: "Case") -> None:
             )
         if field.wall_values and field.is_cahn_hilliard:
             raise KeyProblem(
-                f"{field.key}.dynamics",
+                _key_of_value(case, field),
                 f"a Cahn-Hilliard field cannot have a value on a wall, since no {field.name} "
                 "flows through it. Give that wall a contact_angle or an energy instead.",
             )
@@ -60,6 +115,11 @@ def _check_fields(case: "Case") -> None:
             raise KeyProblem(
                 f"{field.key}.source", f'"manufactured" needs {lacking[0]}.exact too. Give it.'
             )
+
+
+def _key_of_value(case: "Case", field: Unknown) -> str:
+    wall = min(field.wall_values)
+    return f"walls.{wall_name(wall)}.value" if wall in case.walls.named() else "domain.boundary"
 
 
 def _check_time(case: "Case") -> None:

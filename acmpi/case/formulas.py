@@ -10,11 +10,11 @@ from acmpi.case.initial import Initial
 from acmpi.case.names import Names
 from acmpi.case.sections import AXIS_NAMES, Model
 from acmpi.case.tables import KeyProblem
+from acmpi.case.walls import Wall, wall_name
+from acmpi.errors import suggest
 
 if TYPE_CHECKING:
     from acmpi.case.schema import Case
-
-Wall = tuple[int, int]  # its axis, and its side: −1 or 1
 
 FIRST_COLUMNS = ("step", "time", "dt", "energy", "modified_energy")
 DOUBLE_WELL = "(phi^2 - 1)^2/4"
@@ -44,6 +44,8 @@ class Unknown:
 class Formulas:
     fields: tuple[Unknown, ...]
     energy: Expression  # the potential F, or the free energy f
+    wall_energies: Mapping[Wall, Expression]
+    contact_angles: Mapping[Wall, float]
     integrals: Mapping[str, Expression]
     columns: tuple[str, ...]  # of the table
 
@@ -69,7 +71,13 @@ def parse_formulas(case: "Case") -> Formulas:
         name: reader.read(f"output.integrals.{name}", text)
         for name, text in case.output.integrals.items()
     }
-    return Formulas(tuple(fields), energy, integrals, _columns(case, fields))
+    energies, angles = {}, {}
+    for wall, condition in case.walls.named().items():
+        if condition.energy is not None:
+            energies[wall] = reader.read(f"walls.{wall_name(wall)}.energy", condition.energy)
+        if condition.contact_angle is not None:
+            angles[wall] = condition.contact_angle
+    return Formulas(tuple(fields), energy, energies, angles, integrals, _columns(case, fields))
 
 
 class _Reader:
@@ -129,15 +137,31 @@ class _Reader:
             start=read(f"{initial.key}.expression", initial.expression),
             source=read(f"{key}.source", None if is_manufactured else table.source, of_fields=True),
             exact=read(f"{key}.exact", table.exact),
-            wall_values={
-                (k, side): constant(value)
-                for k, axis in enumerate(self._case.domain.axes)
-                for side, value in zip((-1, 1), axis.walls or (), strict=False)
-            },
+            wall_values=self._wall_values(name, group, number),
             is_manufactured=is_manufactured,
             conserves_mass=table.conserve_mass,
             is_cahn_hilliard=getattr(table, "dynamics", None) == "cahn-hilliard",
         )
+
+    def _wall_values(self, name: str, group: str, number: int) -> dict[Wall, Expression]:
+        """Those of domain.boundary, unless [walls] names that wall."""
+        found = {
+            (k, side): constant(value)
+            for k, axis in enumerate(self._case.domain.axes)
+            for side, value in zip((-1, 1), axis.walls or (), strict=False)
+        }
+        for wall, condition in self._case.walls.named().items():
+            found.pop(wall, None)
+            key, given = f"walls.{wall_name(wall)}.value", condition.value
+            if isinstance(given, str) and len(self._fields) > 1:
+                raise KeyProblem(key, f'must say whose it is, as in {{{self._fields[0]} = "0"}}.')
+            by_name = {name: given} if isinstance(given, str) else given or {}
+            known = [*self._fields, *self._names.families]
+            if unknown := next((each for each in by_name if each not in known), None):
+                raise KeyProblem(key, f"there is no field {unknown}. {suggest(unknown, known)}")
+            if text := by_name.get(name, by_name.get(group)):
+                found[wall] = self.read(key, text, of_fields=False, member=(group, number))
+        return found
 
 
 def _columns(case: "Case", fields: Sequence[Unknown]) -> tuple[str, ...]:

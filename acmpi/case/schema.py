@@ -20,6 +20,7 @@ from acmpi.case.sections import PAPER_KEYS, SECTIONS, Domain, Model, Output, Tim
 from acmpi.case.settings import assign, with_implied
 from acmpi.case.tables import KeyProblem, Table
 from acmpi.case.text import parse_toml, read_toml
+from acmpi.case.walls import Walls
 from acmpi.errors import InputError
 
 WRITTEN_MARK = "# Written by acmpi: this run's case, with every default filled in.\n"
@@ -37,6 +38,7 @@ class Case(Table):
     model: Model
     fields: dict[str, FieldSection] = Field({})
     domain: Domain
+    walls: Walls = Walls.model_construct()
     initial: Initial = Initial.model_construct()
     time: Time
     output: Output = Output.model_construct()
@@ -84,6 +86,8 @@ class Case(Table):
         unused: dict[str, Any] = {"fields": True}
         if self.fields:
             unused = {"model": set(PAPER_KEYS), "initial": True}
+        if not self.walls.named():
+            unused["walls"] = True
         return self.model_dump(exclude_none=True, exclude=unused | {leaving_out: True})
 
     def to_toml(self) -> str:

@@ -21,6 +21,7 @@ from acmpi.case.tables import (
     Table,
 )
 from acmpi.case.values import choice, number, optional, per_axis, squeezed, whole
+from acmpi.case.walls import Walls
 
 AXIS_NAMES = "xyz"
 MAX_MODES = 8192
@@ -143,15 +144,6 @@ class Domain(Table):
         used = sum(axis.family == "cosine" for axis in self.axes)
         if used < (asked if isinstance(self.basis, tuple) else min(asked, 1)):
             raise KeyProblem("basis", 'only a Neumann axis can be "cosine". Write "legendre".')
-        walled = [axis for axis in self.axes if axis.walls]
-        if any(axis.modes < 3 for axis in walled):
-            raise KeyProblem("modes", "a Dirichlet axis needs at least 3 modes.")
-        if len(walled) > 1 and len({value for axis in walled for value in axis.walls or ()}) > 1:
-            raise KeyProblem(
-                "boundary",
-                "Dirichlet values disagree where two walls meet. With two or more Dirichlet "
-                "axes, give all their walls the same value.",
-            )
         return self
 
 
@@ -261,6 +253,7 @@ class Output(Table):
 SECTIONS: dict[str, type[Table]] = {
     "model": Model,
     "domain": Domain,
+    "walls": Walls,
     "initial": Initial,
     "time": Time,
     "output": Output,

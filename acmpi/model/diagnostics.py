@@ -100,7 +100,8 @@ class Meter:
                 *([] if equation.potential else equation.curvature_extremes),
             ],
         )
-        self._trip = Pointwise(sweep, equation.names, integrands, {})
+        walls = {wall: Integrands(integrals=[g]) for wall, g in equation.wall_densities.items()}
+        self._trip = Pointwise(sweep, equation.names, integrands, walls)
 
     def __call__(self, current: np.ndarray, previous: np.ndarray, time: float) -> Measures:
         """Collective, on two state arrays."""

@@ -1,7 +1,7 @@
 """The one form that every model takes. Nothing below it knows how the user wrote the case.
 
-    E = ∫ f(u₁…uₙ, x, t) + Σ κₐ/2 |∇uₐ|²         μₐ = δE/δuₐ
-    Allen-Cahn      ∂uₐ/∂t = −Mₐ μₐ + Sₐ
+    E = ∫ f(u₁…uₙ, x, t) + Σ κₐ/2 |∇uₐ|² + Σ_walls ∫ g(u₁…uₙ, x, t)
+    Allen-Cahn      ∂uₐ/∂t = −Mₐ μₐ + Sₐ          μₐ = δE/δuₐ
     Cahn-Hilliard   ∂uₐ/∂t = Mₐ Δμₐ + Sₐ
 
 The paper's equation is one field with κ = ε, M = γ and f = F/ε.
@@ -20,9 +20,11 @@ from acmpi.case.derivatives import differentiate
 from acmpi.case.expressions import Expression, apply, constant
 from acmpi.case.formulas import Unknown
 from acmpi.case.schema import Case
+from acmpi.case.walls import Wall, wall_name
 from acmpi.errors import InputError
 from acmpi.model.potential import Potential
-from acmpi.spectral.bases import bases_of
+from acmpi.model.wetting import wetting_energy
+from acmpi.spectral.bases import Basis, bases_of
 
 
 class Curvature(NamedTuple):
@@ -30,11 +32,13 @@ class Curvature(NamedTuple):
 
     most: float
     least: float
+    wall: float  # the largest |∂²g/∂u²|
 
 
 def curvatures_from(maxima: Sequence[float]) -> list[Curvature]:
     """From the maxima of `Equation.curvature_extremes`."""
-    return [Curvature(most, -least) for most, least in zip(maxima[::2], maxima[1::2], strict=True)]
+    triples = zip(maxima[::3], maxima[1::3], maxima[2::3], strict=True)
+    return [Curvature(most, -least, wall) for most, least, wall in triples]
 
 
 class Equation:
@@ -47,7 +51,6 @@ class Equation:
     def __init__(self, case: Case) -> None:
         self.fields, self.integrals = case.formulas.fields, case.formulas.integrals
         self.names = [field.name for field in self.fields]
-        self.bases = [bases_of(case.domain) for _ in self.fields]
         self.is_double = case.domain.precision == "double"
         self.dtype = np.float64 if self.is_double else np.float32  # of the sweep
         self.potential: Potential | None = None
@@ -66,6 +69,8 @@ class Equation:
             if len(self.fields) == 1:
                 with contextlib.suppress(InputError):
                     self.landscape = Potential(case)
+        self.wall_densities = self._wall_densities(case)  # g
+        self.bases = [self._bases(case, field) for field in self.fields]
 
     @property
     def phases(self) -> tuple[float, float]:
@@ -115,25 +120,47 @@ class Equation:
 
     @cached_property
     def curvature_extremes(self) -> list[Expression]:
-        """For each group, the largest ∂N/∂u among its fields, and the negative of the least."""
+        """For each group, its largest ∂N/∂u, the negative of the least, and a place for walls."""
         pushes = map(differentiate, self._pushes, self.names)
         curvatures = [own - pushed for own, pushed in zip(self._curvatures, pushes, strict=True)]
         extremes = []
         for group in self.groups:
             extremes.append(reduce(partial(apply, "maximum"), curvatures[group]))
             extremes.append(-reduce(partial(apply, "minimum"), curvatures[group]))
+            extremes.append(constant(0))
+        return extremes
+
+    def wall_slopes(self, wall: Wall) -> list[Expression]:
+        """∂g/∂u for each field."""
+        return [differentiate(self.wall_densities[wall], name) for name in self.names]
+
+    def wall_extremes(self, wall: Wall) -> list[Expression]:
+        """A wall's candidates for `curvature_extremes`."""
+        curvatures = map(differentiate, self.wall_slopes(wall), self.names)
+        sizes, extremes = [apply("absolute", each) for each in curvatures], []
+        for group in self.groups:
+            largest = reduce(partial(apply, "maximum"), sizes[group])
+            extremes += [constant(-math.inf), constant(-math.inf), largest]
         return extremes
 
     @property
     def depends_on_time(self) -> bool:
         values = [value for field in self.fields for value in field.wall_values.values()]
         expressions = [self.density, *filter(None, self.sources), *values]
+        expressions += self.wall_densities.values()
         return any("t" in expression.variables for expression in expressions)
 
     @property
     def is_bounded(self) -> bool:
         """Whether L bounds every explicit term's slope, so that enough A and B are safe."""
-        return self.potential is not None and not any("phi" in s.variables for s in self._pushes)
+        is_pushed_back = any("phi" in push.variables for push in self._pushes)
+        return self.potential is not None and not is_pushed_back and not self.has_yielding_walls
+
+    @property
+    def has_yielding_walls(self) -> bool:
+        """Whether some wall's force depends on the fields, as a plain flux does not."""
+        slopes = (slope for wall in self.wall_densities for slope in self.wall_slopes(wall))
+        return any(slope.variables.intersection(self.names) for slope in slopes)
 
     @property
     def has_energy_law(self) -> bool:
@@ -144,8 +171,8 @@ class Equation:
     @property
     def varying_axes(self) -> list[int]:
         """Those along which a field can come to vary."""
-        expressions = [self.density, *self.sources]
-        axes = set()
+        expressions = [self.density, *self.sources, *self.wall_densities.values()]
+        axes = {axis for axis, _ in self.wall_densities}
         for field in self.fields:
             if field.start is None or field.initial.noise:
                 return list(range(len(self.bases[0])))
@@ -158,6 +185,23 @@ class Equation:
     def is_driven(self) -> bool:
         """Whether anything can raise the energy."""
         return any(self.sources) or self.depends_on_time
+
+    def _wall_densities(self, case: Case) -> dict[Wall, Expression]:
+        densities = dict(case.formulas.wall_energies)
+        for wall, angle in case.formulas.contact_angles.items():
+            key, field = f"walls.{wall_name(wall)}.contact_angle", self.fields[0]
+            wetting = wetting_energy(key, angle, field, self.landscape, self.energy_scale)
+            densities[wall] = densities.get(wall, 0) + wetting
+        return {wall: g for wall, g in densities.items() if g is not constant(0)}
+
+    def _bases(self, case: Case, field: Unknown) -> tuple[Basis, ...]:
+        bases = list(bases_of(case.domain))
+        for k, basis in enumerate(bases):
+            if basis.is_polynomial:
+                ends = tuple(side for side in (-1, 1) if (k, side) in field.wall_values)
+                has_energy = any(axis == k for axis, _ in self.wall_densities)
+                bases[k] = basis.with_walls(ends, has_energy)
+        return tuple(bases)
 
     def _manufacture(self, field: Unknown, slope: Expression) -> Expression:
         """The source that makes the exact solution one."""

@@ -97,6 +97,11 @@ class Forces:
         equation = self._equation
         forces = [*equation.forces, *equation.flux_sources.values()]
         inside = Integrands(forces)
+        walls = {wall: Integrands(equation.wall_slopes(wall)) for wall in equation.wall_densities}
         if watching:
             inside = Integrands(forces, [equation.density], equation.curvature_extremes)
-        return Pointwise(self._sweep, equation.names, inside, {})
+            for wall, density in equation.wall_densities.items():
+                walls[wall] = Integrands(
+                    walls[wall].forces, [density], equation.wall_extremes(wall)
+                )
+        return Pointwise(self._sweep, equation.names, inside, walls)

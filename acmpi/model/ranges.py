@@ -37,7 +37,7 @@ def default_range(case: Case, density: Expression, read: Sequence[float] = ()) -
             values = np.ravel(given.evaluate(t=time, **nodes))
             values = values[np.abs(values) < _SIZES[-1]]
             met += [values.min(), values.max()] if values.size else []
-    is_pushed = field.source is not None or field.is_manufactured
+    is_pushed = field.source or field.is_manufactured or case.formulas.wall_energies
     margins = _TIGHT if case.time.fixed_step and not is_pushed else _WIDE
 
     places = some_places(case.domain.bounds, case.time.end, density.variables)

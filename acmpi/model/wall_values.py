@@ -6,6 +6,7 @@ import numpy as np
 
 from acmpi.case.expressions import Expression
 from acmpi.case.formulas import Unknown
+from acmpi.case.walls import wall_name
 from acmpi.model.sampling import sample
 from acmpi.spectral.axes import Axis
 from acmpi.spectral.space import Space
@@ -25,7 +26,8 @@ class WallValues:
         self.vary_in_time = any("t" in value.variables for value in values)
         self.pull: np.ndarray | float = space.zeros() if values else 0.0
         self._interpolations: dict[Axis, tuple[np.ndarray, np.ndarray]] = {}
-        self._times: tuple[float, ...] = ()
+        self._blend: list[tuple[float, float]] = []
+        self.move_to(0.0)
 
     def impose(self, state: np.ndarray, time: float) -> None:
         """Set the fixed modes of a state array."""
@@ -35,16 +37,20 @@ class WallValues:
                 if part.start <= slot < part.stop:
                     np.moveaxis(state[field], k, 0)[slot - part.start] = plane
 
-    def move_to(self, *times: float) -> None:
-        """Make `pull` that of the mean of the values at these times."""
-        times = times if self.vary_in_time else (0.0,)
-        if times == self._times or isinstance(self.pull, float):
+    def move_to(self, time: float, earlier: Sequence[tuple[float, float]] = ()) -> None:
+        """Make `pull` that of the values at a time, or of a blend with `earlier` ones.
+
+        Those come as pairs of a time and its share.
+        """
+        blend = [(time, 1 - sum(share for _, share in earlier)), *earlier]
+        blend = [pair for pair in blend if pair[1]] if self.vary_in_time else [(0.0, 1.0)]
+        if blend == self._blend or isinstance(self.pull, float):
             return
-        self._times, self.pull[...] = times, 0
-        for time in times:
-            for field, k, planes in self._planes(time):
+        self._blend, self.pull[...] = blend, 0
+        for moment, share in blend:
+            for field, k, planes in self._planes(moment):
                 coupling = self._space.field_axes[field][k].coupling()[self._space.block[k]]
-                self.pull[field] += along(coupling / len(times), planes, k)
+                self.pull[field] += along(share * coupling, planes, k)
 
     def _planes(self, time: float) -> Iterator[tuple[int, int, np.ndarray]]:
         """For a field and an axis: this rank's block, but with the fixed modes along that axis."""
@@ -68,7 +74,7 @@ class WallValues:
                 s, matrix = np.zeros(1), axis.integrals()[:, None]
             points.append(axis.basis.centre + axis.basis.half_length * s)
             matrices.append(matrix if k == normal else matrix[part])
-        key = f"walls.{'xyz'[normal]}_{'low' if end < 0 else 'high'}.value"
+        key = f"walls.{wall_name((normal, end))}.value"
         coordinates = dict(zip("xyz", np.ix_(*points), strict=False))
         values = np.broadcast_to(sample(key, value, coordinates, time), [len(x) for x in points])
         for k in reversed(range(len(axes))):

@@ -6,7 +6,10 @@ from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
+
 from acmpi.case.schema import Case
+from acmpi.case.walls import wall_name
 from acmpi.errors import InputError
 from acmpi.inputs.survey import Survey
 from acmpi.model.equation import Equation
@@ -117,6 +120,9 @@ class Plan:
         first_substep = min(time.dt or time.end / 1000, time.end) / time.startup_steps
         for field, source in zip(equation.fields, equation.sources, strict=True):
             start_values(field, nodes)
+            for (axis, side), value in field.wall_values.items():
+                wall = {"xyz"[axis]: np.array(self.case.domain.bounds[axis][side > 0])}
+                sample(f"walls.{wall_name((axis, side))}.value", value, nodes | wall, 0.0)
             if field.exact is not None:
                 sample(f"{field.key}.exact", field.exact, nodes, 0.0)
             if source is not None and not source.variables & set(equation.names):

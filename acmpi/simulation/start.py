@@ -8,6 +8,7 @@ import numpy as np
 from acmpi.case.formulas import Unknown
 from acmpi.case.initial import FILE_KEYS
 from acmpi.case.schema import Case
+from acmpi.case.walls import wall_name
 from acmpi.errors import InputError
 from acmpi.inputs.interpolation import basis_projection
 from acmpi.inputs.projection import add_samples, input_digest, open_checked_samples
@@ -39,16 +40,19 @@ def start(solver: Solver) -> None:
 
 
 def require_finite_energy(solver: Solver) -> None:
-    """Collective. The paper's potential is continued, so only a free energy can fail."""
-    if solver.equation.potential is not None:
+    """Collective. The paper's potential is continued, so it cannot fail."""
+    equation, energies = solver.equation, solver.case.formulas.wall_energies
+    keys = [] if equation.potential else ["model.free_energy"]
+    keys += [f"walls.{wall_name(wall)}.energy" for wall in energies]
+    if not keys:
         return
     measures = solver.measures()
     if not math.isfinite(measures.energy):
         spans = zip(solver.equation.names[:4], measures.min, measures.max, strict=False)
         where = ", ".join(f"{name} runs from {low:.4g} to {high:.4g}" for name, low, high in spans)
         raise InputError(
-            f"model.free_energy: is not finite on the start, in which {where}. Start further from "
-            "where a logarithm, root or quotient fails: a sharp start overshoots in the modes."
+            f"{' or '.join(keys)}: is not finite on the start, in which {where}. Start further "
+            "from where a logarithm, root or quotient fails: a sharp start overshoots in the modes."
         )
 
 

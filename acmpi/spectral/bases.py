@@ -10,7 +10,8 @@ Each is even or odd in s. Nothing here is costly, so a run can be planned before
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -66,6 +67,12 @@ class Basis(AxisSpec):
     def wavenumber(self) -> float:
         """The highest that is resolved at the centre."""
         return self.modes / self.half_length * (1 if self.is_polynomial else math.pi / 2)
+
+    def with_walls(self, fixed_ends: tuple[int, ...], has_wall_nodes: bool) -> Self:
+        """Of a polynomial basis: the same functions, under other conditions."""
+        families = {ends: family for family, ends in _FIXED_ENDS.items()}
+        family = families.get(fixed_ends, "legendre")
+        return replace(self, family=family, walls=None, has_wall_nodes=has_wall_nodes)
 
     def rule(self) -> tuple[np.ndarray, np.ndarray]:
         """The nodes s > 0 and their weights on the real axis; the others are mirror images."""

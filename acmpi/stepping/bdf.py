@@ -9,6 +9,7 @@ import numpy as np
 
 from acmpi.case.schema import Case
 from acmpi.model.equation import Curvature
+from acmpi.model.forces import Terms
 from acmpi.spectral.axes import Axis
 from acmpi.spectral.passes import ModalFormula, ModalPass
 from acmpi.stepping.control import ChosenSteps, Step
@@ -36,12 +37,14 @@ class Review(NamedTuple):
 
 
 @ModalFormula
-def _review(trial: Any, levels: list[Any], weights: list[Any], integrals: Any, mean: Any) -> Any:
+def _review(
+    trial: Any, levels: list[Any], weights: list[Any], terms: Terms, integrals: Any, mean: Any
+) -> Any:
     differences = [level - levels[0] for level in levels[1:]]
     change, sums = trial - levels[0], []
     for of_order in weights:
         error = change - sum(w * d for w, d in zip(of_order, differences, strict=True))
-        sums.append(error * error)
+        sums.append(terms.if_free(error * error))  # a wall's value is given, and may jump
     constant = integrals[0] * integrals[1]
     deviation = trial - mean * constant
     return [*sums, change * change, deviation * deviation, deviation * constant]
@@ -151,7 +154,7 @@ class BdfMarch:
             past = [levels[age] for age in range(levels.count)]
             by_order = [list(of_order) for of_order in self._weights]
             integrals = space.by_row_and_column(np.multiply, Axis.integrals)
-            inputs = [levels.trial, past, by_order, integrals, self._means]
+            inputs = [levels.trial, past, by_order, state.forces.terms, integrals, self._means]
             self._reviews[levels.turn] = _review.bind(space, inputs, sums=6)
         sums = self._reviews[levels.turn]().T / space.volume
         *errors, changes, deviations, shifts = sums.tolist()

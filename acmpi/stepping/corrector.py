@@ -124,7 +124,7 @@ class Corrector:
     def _gain(self, curvatures: Sequence[Curvature]) -> float:
         """The factor by which one evaluation shrinks an error, at the least favourable mode."""
         equation, alpha, gains = self._state.equation, self._alpha.item(), []
-        for group, (most, least) in zip(equation.groups, curvatures, strict=True):
+        for group, (most, least, wall) in zip(equation.groups, curvatures, strict=True):
             field, b = equation.fields[group.start], self._b[group.start].item()
             mobility, stiffness = field.mobility, 0.0
             if field.is_cahn_hilliard:
@@ -132,7 +132,10 @@ class Corrector:
                 eigenvalue = min(self._largest_eigenvalue, balanced)
                 mobility, stiffness = mobility * eigenvalue, field.kappa * eigenvalue
             spread = max(most - b, -least)
-            gains.append(mobility * spread / (alpha + mobility * (stiffness + b)))
+            diagonal = alpha / mobility + stiffness + b
+            gains.append(spread / diagonal)
+            if wall:  # its force reaches about √(κ/diagonal) into the box
+                gains[-1] += wall / math.sqrt(field.kappa * diagonal) if field.kappa else 1.0
         return min(1.0, max(gains))
 
     def _pass(self, formula: ModalFormula, residuals: int = 0) -> ModalPass:

@@ -6,6 +6,10 @@ With δ = uⁿ⁺¹ − uⁿ, d = uⁿ − uⁿ⁻¹, ω = τ/τ_previous and λ
 
     SL-BDF2   θ = 1     a₀ = (1 + 2ω)/(1 + ω)     a₁ = ω²/(1 + ω)
     SL-CN     θ = 1/2   a₀ = 1                    a₁ = 0
+
+SL-CN does not damp its stiffest modes, and those are the ones that feel a wall. Where a wall's
+force depends on the field, it would set them swinging at almost any step. So there B gains βκλ,
+with β = 1/4, which damps them as SL-BDF2 does and keeps the second order.
 """
 
 import math
@@ -29,15 +33,19 @@ class Rule(NamedTuple):
     theta: Any
     omega: Any  # δ − ωd is the second difference
     extrapolation: Any  # N is taken at uⁿ plus this multiple of d
+    beta: Any = 0.0
     least_damping: Any = 0.0  # a floor under a₀/(mτ) + Aτ + B, for the first step
 
 
 class Scheme:
     """For one field. `curvature` is a typical ∂²f/∂u², and `bound` L/ε, or 0 if unknown."""
 
-    def __init__(self, time: Time, mobility: float, curvature: float, bound: float) -> None:
+    def __init__(
+        self, time: Time, mobility: float, curvature: float, bound: float, beta: float
+    ) -> None:
         self._time, self.mobility = time, mobility
         self._is_bdf2 = time.scheme == "sl-bdf2"
+        self._beta = 0.0 if self._is_bdf2 else beta
         self.bound, self._well_curvature = bound, curvature
         self.curvature = curvature or bound
         always = mobility * bound**2 / 16, bound / (1 if self._is_bdf2 else 2)
@@ -96,7 +104,7 @@ class Scheme:
         theta, a0, a1 = 0.5, 1.0, 0.0
         if self._is_bdf2:
             theta, a0, a1 = 1.0, (1 + 2 * omega) / (1 + omega), omega**2 / (1 + omega)
-        return Rule(a0 / dt, a1 / dt, a * dt, b, theta, omega, extrapolation=theta * omega)
+        return Rule(a0 / dt, a1 / dt, a * dt, b, theta, omega, theta * omega, self._beta)
 
     def substep_rule(self, dt: float, count: int, done: int) -> Rule:
         """Stabilised Euler, for the first step. There d is the sum of the substeps `done`."""
@@ -108,10 +116,11 @@ class Scheme:
 
 def schemes_for(time: Time, equation: Equation, curvatures: Sequence[float] = ()) -> list[Scheme]:
     """One for each group of fields. A free energy has no bound, only the `curvatures` it meets."""
+    beta = 0.25 if equation.has_yielding_walls else 0.0
     if potential := equation.potential:
         well, bound = potential.well_curvature(), potential.lipschitz
         scale, mobility = equation.energy_scale, equation.fields[0].mobility
-        return [Scheme(time, mobility, scale * well, scale * bound)]
+        return [Scheme(time, mobility, scale * well, scale * bound, beta)]
     schemes = []
     for k, group in enumerate(equation.groups):
         field, curvature = equation.fields[group.start], curvatures[k] if curvatures else 0.0
@@ -121,5 +130,5 @@ def schemes_for(time: Time, equation: Equation, curvatures: Sequence[float] = ()
             balanced = curvature / (2 * field.kappa) if field.kappa else largest
             lowest = min(math.pi / 2 / basis.half_length for basis in equation.bases[0]) ** 2
             mobility *= max(lowest, min(largest, balanced))
-        schemes.append(Scheme(time, mobility, curvature, bound=0.0))
+        schemes.append(Scheme(time, mobility, curvature, bound=0.0, beta=beta))
     return schemes

@@ -37,9 +37,10 @@ def _extrapolation(current: Any, previous: Any, factor: Any) -> list[Any]:
 @ModalFormula
 def _update(current: Any, previous: Any, terms: Terms, rule: Rule) -> list[Any]:
     mobility, old_change = terms.mobility(), current - previous
-    damped = rule.a0_over_tau + mobility * (rule.a_tau + rule.b)
+    b = rule.b + rule.beta * terms.stiffness()
+    damped = rule.a0_over_tau + mobility * (rule.a_tau + b)
     damped = np.maximum(damped, mobility * rule.least_damping)
-    inertia = (rule.a1_over_tau + mobility * rule.b * rule.omega) * old_change
+    inertia = (rule.a1_over_tau + mobility * b * rule.omega) * old_change
     drive = inertia + terms.rate(current)
     change = terms.if_free(drive) / (damped + mobility * rule.theta * terms.stiffness())
     new = flushed(current + change)
@@ -78,10 +79,14 @@ class Stepper:
         if roles not in self._passes:
             self._passes[roles] = self._bind(self._levels[age], self._levels[age + 1])
         extrapolate, update = self._passes[roles]
-        walls, theta = self._forces.walls, rules[0].theta
+        walls, rule = self._forces.walls, rules[0]
         extrapolate()
-        self._forces(time + theta * dt)
-        walls.move_to(*[time + dt] if theta == 1 else [time, time + dt])
+        self._forces(time + rule.theta * dt)
+        if walls.vary_in_time:  # blended as the levels are under the Laplacian
+            oldest = rule.beta * rule.omega
+            earlier = [(time, 1 - rule.theta - rule.beta - oldest)]
+            earlier += [(time - dt / rule.omega, oldest)] if oldest else []
+            walls.move_to(time + dt, earlier)
         norms = [Norms(*sums) for sums in update().tolist()]
         if walls.vary_in_time:
             walls.impose(self._levels.trial, time + dt)
