@@ -23,7 +23,7 @@ def _deciding_values(case: Case) -> dict[str, Any]:
         uniform = per_axis.count(per_axis[0]) == len(per_axis)
         tables["domain"][key] = per_axis[0] if uniform else per_axis
     for field in case.formulas.fields:
-        if not (field.initial.uses_seed):
+        if not (field.initial.uses_seed or case.model.temperature):
             start = tables["fields"][field.group] if case.fields else tables
             start["initial"].pop("seed", None)
     # The table keeps its columns, and adaptive steps land on the snapshots.

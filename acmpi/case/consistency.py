@@ -124,6 +124,14 @@ def _key_of_value(case: "Case", field: Unknown) -> str:
 
 def _check_time(case: "Case") -> None:
     time = case.time
+    if case.model.temperature and time.fixed_step is None:
+        raise KeyProblem(
+            "model.temperature",
+            "thermal noise needs fixed steps. Give time.dt, "
+            'with no time.tolerance and no scheme "bdf".',
+        )
+    if case.model.temperature and time.steady:
+        raise KeyProblem("time.steady", "cannot be reached at a model.temperature. Remove it.")
     for key in "AB":
         if case.fields and getattr(time, key) == "unconditional":
             raise KeyProblem(

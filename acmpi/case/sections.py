@@ -56,6 +56,7 @@ class Model(Table):
     conserve_mass: Annotated[bool, BeforeValidator(values.flag)] = False
     source: Annotated[str | None, BeforeValidator(optional(read_source))] = None
     exact: OptionalFormula = None
+    temperature: Annotated[float, BeforeValidator(number(0))] = 0.0
 
     @model_validator(mode="after")
     def _check(self) -> Self:

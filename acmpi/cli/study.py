@@ -133,6 +133,11 @@ def _checked_case(
     from acmpi.studies.bench import stored_study_case
 
     case = options.read_case(name, settings)
+    if case.model.temperature:
+        raise InputError(
+            "model.temperature: other steps and modes draw other noise, so runs cannot be "
+            "compared. Remove it for a study."
+        )
     earlier = None if resumed is None else stored_study_case(resumed)
     case = with_defaults(case, Ranks(), survey_inputs(case, Ranks()), earlier)
     plan = Plan(case, 1)

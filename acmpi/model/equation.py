@@ -51,6 +51,7 @@ class Equation:
     def __init__(self, case: Case) -> None:
         self.fields, self.integrals = case.formulas.fields, case.formulas.integrals
         self.names = [field.name for field in self.fields]
+        self.temperature = case.model.temperature
         self.is_double = case.domain.precision == "double"
         self.dtype = np.float64 if self.is_double else np.float32  # of the sweep
         self.potential: Potential | None = None
@@ -174,7 +175,7 @@ class Equation:
         expressions = [self.density, *self.sources, *self.wall_densities.values()]
         axes = {axis for axis, _ in self.wall_densities}
         for field in self.fields:
-            if field.start is None or field.initial.noise:
+            if field.start is None or field.initial.noise or self.temperature:
                 return list(range(len(self.bases[0])))
             expressions += [field.start, *field.wall_values.values()]
             axes |= {axis for axis, _ in field.wall_values}
@@ -184,7 +185,7 @@ class Equation:
     @property
     def is_driven(self) -> bool:
         """Whether anything can raise the energy."""
-        return any(self.sources) or self.depends_on_time
+        return any(self.sources) or self.depends_on_time or self.temperature > 0
 
     def _wall_densities(self, case: Case) -> dict[Wall, Expression]:
         densities = dict(case.formulas.wall_energies)

@@ -38,7 +38,8 @@ def default_range(case: Case, density: Expression, read: Sequence[float] = ()) -
             values = values[np.abs(values) < _SIZES[-1]]
             met += [values.min(), values.max()] if values.size else []
     is_pushed = field.source or field.is_manufactured or case.formulas.wall_energies
-    margins = _TIGHT if case.time.fixed_step and not is_pushed else _WIDE
+    is_tight = case.time.fixed_step and not (is_pushed or case.model.temperature)
+    margins = _TIGHT if is_tight else _WIDE
 
     places = some_places(case.domain.bounds, case.time.end, density.variables)
     count = len(next(iter(places.values()), [0]))

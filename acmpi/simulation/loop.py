@@ -107,7 +107,8 @@ class Simulation:
     @property
     def time_error(self) -> float | None:
         """With fixed steps: the estimated error in time, as a share of the field's motion."""
-        return self._solver.progress.time_error if self.case.time.fixed_step else None
+        is_estimated = self.case.time.fixed_step and not self.case.model.temperature
+        return self._solver.progress.time_error if is_estimated else None
 
     @property
     def finished(self) -> bool:

@@ -65,7 +65,7 @@ class Monitor:
 
     def _look_at_tail(self) -> None:
         solver, tails = self._solver, self._high_tails
-        if "tail" in self._said:
+        if "tail" in self._said or solver.equation.temperature:  # noise fills every mode
             return
         tail = solver.spectral_tail()
         tails[:] = [*tails, tail][-_HIGH_LOOKS:] if tail > _HIGH_TAIL else []

@@ -62,6 +62,7 @@ class Plan:
             arrays += 1 + STORED_RESIDUALS / 2
         fields = self.equation.fields
         arrays += any(field.wall_values for field in fields) + bool(self.equation.flux_sources)
+        arrays += 1 + 1.2 / len(fields) if self.case.model.temperature else 0
         points = self.case.snapshot_shape
         sizes = [self.cost.modes / len(fields)]
         for basis, count in zip(self.bases, points, strict=True):

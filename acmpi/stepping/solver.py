@@ -8,6 +8,7 @@ from acmpi.case.schema import Case
 from acmpi.case.sections import Time
 from acmpi.model.diagnostics import Diagnostics
 from acmpi.model.equation import Equation
+from acmpi.model.noise import Noise
 from acmpi.model.probes import Probes
 from acmpi.parallel.ranks import Ranks
 from acmpi.spectral.field import Field
@@ -40,7 +41,8 @@ class Solver(State):
             if case.time.scheme == "bdf":
                 self._engine = Corrector(self)
             else:
-                self._engine = Stepper(self.space, self.forces, self.levels)
+                noise = Noise(self.equation, self.space) if case.model.temperature else None
+                self._engine = Stepper(self.space, self.forces, self.levels, noise)
             self._probes = Probes(self.space, list(case.output.probes.values()))
         self.case = case
         self.begin(Progress())

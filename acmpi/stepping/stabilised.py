@@ -49,7 +49,7 @@ class StabilisedMarch:
             self._check_growth(scheme, step, of_group, is_first)
         change = state.rms(sum(each.change for each in norms))
         progress.speed = 0.0 if is_first else change / step.dt
-        if measures is None:
+        if measures is None and not state.equation.temperature:  # noise has no smooth motion
             self._estimate_error(step, norms, is_first)
         state.accept(step, measures)
 
@@ -82,6 +82,7 @@ class StabilisedMarch:
         return [rule for rule, group in pairs for _ in range(group.start, group.stop)]
 
     def _attempt(self, step: Step) -> list[Norms]:
+        number = self._state.progress.step
         if self._is_first(step):
             # Error control needs two substeps to compare.
             count = max(self._time.startup_steps, 2 if self._time.tolerance else 1)
@@ -89,10 +90,10 @@ class StabilisedMarch:
                 self._for_each_field([s.substep_rule(step.dt, count, done) for s in self.schemes])
                 for done in range(count)
             ]
-            norms = self._stepper.attempt_substeps(substeps, step.start, step.dt)
+            norms = self._stepper.attempt_substeps(substeps, number, step.start, step.dt)
         else:
             rules = self._rules(step.dt, self._state.progress.last_dt)
-            norms = self._stepper.attempt(rules, step.start, step.dt)
+            norms = self._stepper.attempt(rules, number, step.start, step.dt)
         if len(norms) == len(self.schemes):
             return norms
         groups = self._state.equation.groups
@@ -145,7 +146,8 @@ class StabilisedMarch:
         """Whether a step's change exceeds all that the field should span."""
         if potential := self._state.equation.potential:
             return self._state.rms(norms.change) > potential.range[1] - potential.range[0]
-        return norms.change > 4 * norms.old_field > 0
+        margin = 1e4 if self._state.equation.temperature else 4  # noise alone may swing wider
+        return norms.change > margin * norms.old_field > 0
 
     def _check_growth(self, scheme: Scheme, step: Step, norms: Norms, is_first: bool) -> None:
         """An unstable scheme swings ever wider. Catch it while the numbers still mean something."""

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from acmpi.model.forces import Forces, Terms
+from acmpi.model.forces import Forces, Terms, by_field
+from acmpi.model.noise import Noise
 from acmpi.spectral.passes import ModalFormula, ModalPass
 from acmpi.spectral.space import Space
 from acmpi.stepping.levels import Levels
@@ -35,14 +36,22 @@ def _extrapolation(current: Any, previous: Any, factor: Any) -> list[Any]:
 
 
 @ModalFormula
-def _update(current: Any, previous: Any, terms: Terms, rule: Rule) -> list[Any]:
+def _update(current: Any, previous: Any, terms: Terms, rule: Rule, noise: list[Any]) -> list[Any]:
     mobility, old_change = terms.mobility(), current - previous
     b = rule.b + rule.beta * terms.stiffness()
     damped = rule.a0_over_tau + mobility * (rule.a_tau + b)
     damped = np.maximum(damped, mobility * rule.least_damping)
-    inertia = (rule.a1_over_tau + mobility * b * rule.omega) * old_change
-    drive = inertia + terms.rate(current)
-    change = terms.if_free(drive) / (damped + mobility * rule.theta * terms.stiffness())
+    memory = rule.a1_over_tau + mobility * b * rule.omega
+    relaxation = mobility * terms.stiffness()
+    diagonal = damped + rule.theta * relaxation
+    drive = memory * old_change + terms.rate(current)
+    if noise:
+        kick, temperature = noise
+        # A slow mode gains the variance 2 m kT τ. For one that relaxes within a step, the
+        # factor is what keeps this recurrence's variance at kT/(κλ) all the same.
+        factor = (diagonal - memory) * (2 - relaxation / (diagonal + memory))
+        drive = drive + kick * np.sqrt(temperature * mobility * np.maximum(factor, 0))
+    change = terms.if_free(drive) / diagonal
     new = flushed(current + change)
     norms = Norms(new, change, change - rule.omega * old_change, current, old_change)
     return [new, *(value * value for value in norms)]
@@ -51,23 +60,27 @@ def _update(current: Any, previous: Any, terms: Terms, rule: Rule) -> list[Any]:
 class Stepper:
     """Rules come one for each field, and norms go back one for each field. All is collective."""
 
-    def __init__(self, space: Space, forces: Forces, levels: Levels) -> None:
-        self._space, self._forces, self._levels = space, forces, levels
+    def __init__(self, space: Space, forces: Forces, levels: Levels, noise: Noise | None) -> None:
+        self._space, self._forces, self._levels, self._noise = space, forces, levels, noise
         self._rules: Sequence[Rule] = ()
         self._coefficients = np.zeros((len(Rule._fields), space.fields, 1, 1))
         self._passes: dict[tuple[int, int], tuple[ModalPass, ModalPass]] = {}
 
-    def attempt(self, rules: Sequence[Rule], time: float, dt: float) -> list[Norms]:
-        """Put the next level into `levels.trial`."""
+    def attempt(self, rules: Sequence[Rule], number: int, time: float, dt: float) -> list[Norms]:
+        """Put the next level into `levels.trial`. The step's `number` chooses its noise."""
+        if self._noise:
+            self._noise.draw(number, 0)
         return self._apply(rules, time, dt, age=0)
 
     def attempt_substeps(
-        self, substeps: Sequence[Sequence[Rule]], time: float, dt: float
+        self, substeps: Sequence[Sequence[Rule]], number: int, time: float, dt: float
     ) -> list[Norms]:
         """The same from the newest level alone. The norms are the last substep's."""
         self._levels.trial[...] = self._levels[0]
         length = dt / len(substeps)
         for done, rules in enumerate(substeps):
+            if self._noise:
+                self._noise.draw(number, done)
             norms = self._apply(rules, time + done * length, length, age=-1)
         return norms
 
@@ -94,7 +107,8 @@ class Stepper:
 
     def _bind(self, current: np.ndarray, previous: np.ndarray) -> tuple[ModalPass, ModalPass]:
         space, terms, rule = self._space, self._forces.terms, Rule(*self._coefficients)
-        inputs = [current, previous, terms, rule]
+        noise = [self._noise.kicks, by_field(self._noise.temperature)] if self._noise else []
+        inputs = [current, previous, terms, rule, noise]
         return (
             _extrapolation.bind(space, [current, previous, rule.extrapolation], [terms.force]),
             _update.bind(space, inputs, [self._levels.trial], sums=len(Norms._fields)),

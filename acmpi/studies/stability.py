@@ -8,6 +8,7 @@ from typing import Any
 
 from acmpi.case.schema import Case
 from acmpi.errors import InputError
+from acmpi.model.equation import Equation
 from acmpi.plots.charts import draw_thresholds
 from acmpi.plots.saving import save_picture
 from acmpi.simulation.start import start
@@ -55,9 +56,11 @@ def require_energy_law(case: Case) -> None:
             "model.free_energy: this study compares A and B with the paper's proof, which covers "
             "its own form only. Give a case with model.epsilon."
         )
-    if case.model.source is not None:
+    if Equation(case).is_driven:
+        key = "model.source" if case.model.source else "walls or model.potential"
         raise InputError(
-            "model.source: a source can raise the energy at any step. Remove it for this study."
+            f"{key}: a source, or anything that depends on t, can raise the energy at any step. "
+            "Remove it for this study."
         )
 
 
