@@ -5,6 +5,7 @@ import re
 import subprocess
 from pathlib import Path
 
+import pytest
 from support import PROJECT, wait_until
 
 CONFIGURATION = Path(os.environ.get("SLURM_CONF", ""))
@@ -37,3 +38,10 @@ def outcome(job):
 
 def logs(folder):
     return "".join(path.read_text() for path in sorted(folder.glob("*.log")))
+
+
+@pytest.fixture(autouse=True)
+def empty_queue(here):
+    yield
+    slurm("scancel", "--me")
+    wait_for_queue()

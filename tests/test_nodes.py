@@ -14,11 +14,11 @@ from slurm_support import (
     IS_OURS,
     LAUNCHERS,
     RUN,
+    empty_queue,  # noqa: F401
     logs,
     outcome,
     slurm,
     submit,
-    wait_for_queue,
 )
 from support import (
     TESTS,
@@ -42,13 +42,6 @@ pytestmark = [
 ]
 PENCILS = ("--grid", "2x2")
 SHARING_CORES = {"OMPI_MCA_mpi_yield_when_idle": "1", "OMPI_MCA_hwloc_base_binding_policy": "none"}
-
-
-@pytest.fixture(autouse=True)
-def empty_queue(here):
-    yield
-    slurm("scancel", "--me")
-    wait_for_queue()
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,17 @@ import subprocess
 import sys
 
 import pytest
-from slurm_support import IS_OURS, LAUNCHERS, RUN, logs, outcome, slurm, submit, wait_for_queue
+from slurm_support import (
+    IS_OURS,
+    LAUNCHERS,
+    RUN,
+    empty_queue,  # noqa: F401
+    logs,
+    outcome,
+    slurm,
+    submit,
+    wait_for_queue,
+)
 from support import (
     PROJECT,
     acmpi_command,
@@ -23,13 +33,6 @@ from support import (
 import acmpi
 
 pytestmark = [pytest.mark.slurm, pytest.mark.skipif(not IS_OURS, reason="needs tools/slurm")]
-
-
-@pytest.fixture(autouse=True)
-def empty_queue(here):
-    yield
-    slurm("scancel", "--me")
-    wait_for_queue()
 
 
 @pytest.fixture(scope="module")
