@@ -94,7 +94,7 @@ def test_parameters_build_on_each_other_without_growing():
     np.testing.assert_allclose(solve(case)[1], np.linspace(-2, 2, 9), atol=1e-13)
 
 
-@pytest.mark.parametrize("parameters", [{"a": "b", "b": 1}, {"pi": 3}, {"a b": 1}, {"a": "a"}])
+@pytest.mark.parametrize("parameters", [{"a": "b", "b": "a"}, {"pi": 3}, {"a b": 1}, {"a": "a"}])
 def test_bad_parameters_are_named(parameters):
     with pytest.raises(acmpi.InputError, match=f"parameters.{next(iter(parameters))}: "):
         make_case(parameters=parameters)

@@ -158,10 +158,16 @@ def _product(*nodes: Expression) -> Expression:
                 number *= factor.value
             else:
                 factors.append(factor)
-    if number == 0:
-        return constant(0)
+    if number == 0 or _are_reciprocal(factors) or _are_reciprocal(factors[::-1]):
+        return constant(number)
     rest = factors[0] if len(factors) == 1 else _node("multiply", tuple(factors))
     return rest if number == 1 else _node("multiply", (constant(number), rest))
+
+
+def _are_reciprocal(factors: list[Expression]) -> bool:
+    """1/u and u, as in the derivative of u·log(u)."""
+    first = factors[0]
+    return first.operation == "divide" and list(first.operands) == [constant(1), *factors[1:]]
 
 
 def _function(operation: str) -> Callable[..., Any]:

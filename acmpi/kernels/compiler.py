@@ -1,156 +1,141 @@
 """Compile a pointwise formula into one vectorised loop over rows and columns.
 
 The formula is ordinary Python arithmetic, called once on `Lanes`. That takes milliseconds, so
-nothing is cached on disk, and the loop is vectorised by construction.
+nothing is cached on disk, and the loop is vectorised by construction. Arrays may hold singles,
+but the arithmetic is always in doubles.
 """
 
-import ctypes
 from collections.abc import Callable, Sequence
-from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 
-from acmpi.kernels.lanes import DOUBLE, INDEX, Lanes
+from acmpi.kernels import machine
+from acmpi.kernels.lanes import Lanes
+from acmpi.kernels.machine import INDEX, REALS
 
 Formula = Callable[..., Sequence[Any]]
 
 _NEUTRAL: dict[np.ufunc, float] = {np.add: 0.0, np.minimum: np.inf, np.maximum: -np.inf}
+# Adding and subtracting it rounds to multiples of 2e-31, clear of the slow subnormal singles.
+_FLUSH = 2.0**-50
+
+
+class Layout(NamedTuple):
+    """All that a compiled loop assumes of its arrays."""
+
+    varies: tuple[bool, ...]  # each input: a value for every column, or one for the row
+    itemsizes: tuple[int, ...]  # of the inputs, then the outputs
+    widths: tuple[int, ...]  # of the spans of a row: whole vectors, then single columns
+
+
+def widths_for(columns: int) -> tuple[int, ...]:
+    width = machine.register_bytes() // 8
+    return ((width,) if columns >= width else ()) + ((1,) if columns % width else ())
 
 
 def compile_loop(
-    formula: Formula, varies: Sequence[bool], outputs: int, totals: Sequence[np.ufunc]
+    formula: Formula, layout: Layout, totals: Sequence[np.ufunc]
 ) -> Callable[[int], None]:
     """A function, free of the GIL, of the address of these 64-bit integers:
 
     rows, columns, the totals' address, then each input's and output's address and row stride.
 
-    `varies` says of each input whether it has a value for every column, or one for the row.
     The formula returns the outputs, then one term for each total.
     """
-    machine, width = _target()
-    module = ir.Module()
-    signature = ir.FunctionType(ir.VoidType(), [INDEX.as_pointer()])
-    function = ir.Function(module, signature, "kernel")
-    _Loop(function, formula, varies, outputs, totals).emit(width)
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(str(module)), machine())
-    engine.finalize_object()
-    kernel = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(engine.get_function_address("kernel"))
-    kernel.engine = engine  # type: ignore[attr-defined]  # it owns the machine code
-    return kernel
-
-
-@cache
-def _target() -> tuple[Callable[[], Any], int]:
-    """How to make a target machine for this processor, and the doubles in its registers."""
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    try:
-        features = binding.get_host_cpu_features().flatten()
-    except RuntimeError:  # LLVM cannot list them on every platform
-        features = ""
-    create = binding.Target.from_triple(binding.get_process_triple()).create_target_machine
-    machine = partial(create, cpu=binding.get_host_cpu_name(), features=features, jit=True)
-    return machine, 8 if "+avx512f" in features else 4
+    builder, (arguments,) = machine.new_function("kernel", 1)
+    _Loop(builder, arguments, formula, layout, totals).emit()
+    return machine.finish(builder)
 
 
 class _Loop:
     def __init__(
         self,
-        function: ir.Function,
+        builder: ir.IRBuilder,
+        arguments: ir.Value,
         formula: Formula,
-        varies: Sequence[bool],
-        outputs: int,
+        layout: Layout,
         totals: Sequence[np.ufunc],
     ) -> None:
-        self.builder = builder = ir.IRBuilder(function.append_basic_block())
-        self.formula, self.varies, self.outputs, self.totals = formula, varies, outputs, totals
-        count = 3 + 2 * (len(varies) + outputs)
-        numbers = [builder.load(builder.gep(function.args[0], [INDEX(k)])) for k in range(count)]
+        self.builder, self.formula, self.layout, self.totals = builder, formula, layout, totals
+        count = 3 + 2 * len(layout.itemsizes)
+        numbers = [machine.load(builder, INDEX, arguments, 8 * k) for k in range(count)]
         self.rows, self.columns, self.totals_address = numbers[:3]
         self.arrays = list(zip(numbers[3::2], numbers[4::2], strict=True))
 
-    def emit(self, width: int) -> None:
-        builder = self.builder
-        whole = builder.and_(self.columns, INDEX(-width))
+    def emit(self) -> None:
+        builder, widths = self.builder, self.layout.widths
 
-        def one_row(row: ir.Value, before: list[Lanes]) -> list[Lanes]:
+        def one_row(row: ir.Value, *before: ir.Value) -> list[ir.Value]:
             starts = [builder.add(start, builder.mul(row, step)) for start, step in self.arrays]
             # Summing each row by itself keeps the rounding of long sums small.
-            in_row = self._span(starts, INDEX(0), whole, width)
-            in_row += self._span(starts, whole, self.columns, 1)
-            return self._combine([*self.totals] * 2, before, in_row)
+            in_row, first = [], INDEX(0)
+            for width in widths:
+                stop = builder.and_(self.columns, INDEX(-width))
+                in_row += self._span(starts, first, stop, width)
+                first = stop
+            return self._combine([*self.totals] * len(widths), before, in_row)
 
-        start = self._neutral(width) + self._neutral(1)
-        reached = self._repeat(INDEX(0), self.rows, 1, start, one_row)
+        start = [value for width in widths for value in self._neutral(width)]
+        reached = machine.repeat(builder, (INDEX(0), self.rows, 1), one_row, start)
         for k, total in enumerate(self.totals):
-            result = reached[len(self.totals) + k]
-            for lane in range(width):
-                result = total(result, self._spread(reached[k].value, lane, 1))
-            builder.store(result.value, self._pointer(self.totals_address, INDEX(k), 1), align=8)
-        builder.ret_void()
+            result = [self._neutral(1)[k]]
+            for vector in reached[k :: len(self.totals)]:
+                for lane in range(vector.type.count):
+                    term = machine.shuffle(builder, vector, vector, [lane])
+                    result = self._combine([total], result, [term])
+            machine.store(builder, result[0], self.totals_address, 8 * k)
 
     def _span(self, starts: list[ir.Value], first: ir.Value, stop: ir.Value, width: int) -> list:
         """Columns first to stop of one row, `width` at a time."""
-        builder, inputs = self.builder, len(self.varies)
+        builder, (varies, itemsizes, _) = self.builder, self.layout
+        inputs = len(varies)
+        fixed = {}
+        for k in (k for k in range(inputs) if not varies[k]):
+            value = self._load(starts[k], itemsizes[k], 1)
+            fixed[k] = machine.shuffle(builder, value, value, [0] * width)
+        # What the formula computes from these alone goes into a block before the loop.
+        before_loop = ir.IRBuilder(builder.append_basic_block())
+        builder.branch(before_loop.block)
+        builder.position_at_end(loop := builder.append_basic_block())
 
-        def load(k: int, column: ir.Value, lanes: int) -> ir.Value:
-            return builder.load(self._pointer(starts[k], column, lanes), align=8)
-
-        fixed = {
-            k: self._spread(load(k, INDEX(0), 1), 0, width)
-            for k in range(inputs)
-            if not self.varies[k]
-        }
-
-        def one_vector(column: ir.Value, before: list[Lanes]) -> list[Lanes]:
+        def one_vector(column: ir.Value, *before: ir.Value) -> list[ir.Value]:
+            offsets = {size: builder.mul(column, INDEX(size)) for size in set(itemsizes)}
+            places = [
+                builder.add(s, offsets[size]) for s, size in zip(starts, itemsizes, strict=True)
+            ]
             operands = [
-                fixed[k] if k in fixed else Lanes(builder, load(k, column, width))
+                Lanes(before_loop, fixed[k])
+                if k in fixed
+                else Lanes(builder, self._load(places[k], itemsizes[k], width), depth=1)
                 for k in range(inputs)
             ]
-            results = [operands[0].like(result) for result in self.formula(*operands)]
-            for start, result in zip(starts[inputs:], results, strict=False):
-                builder.store(result.value, self._pointer(start, column, width), align=8)
-            return self._combine(self.totals, before, results[self.outputs :])
+            results = [operands[0].like(result).value for result in self.formula(*operands)]
+            for place, size, result in zip(
+                places[inputs:], itemsizes[inputs:], results, strict=False
+            ):
+                self._store(result, place, size)
+            return self._combine(self.totals, before, results[len(itemsizes) - inputs :])
 
-        return self._repeat(first, stop, width, self._neutral(width), one_vector)
+        totals = machine.repeat(builder, (first, stop, width), one_vector, self._neutral(width))
+        before_loop.branch(loop)
+        return totals
 
-    def _repeat(
-        self, first: ir.Value, stop: ir.Value, step: int, carried: list[Lanes], body: Callable
-    ) -> list[Lanes]:
-        """for index in range(first, stop, step): carried = body(index, carried)"""
-        builder, entry = self.builder, self.builder.block
-        test, inside, after = (builder.append_basic_block() for _ in range(3))
-        builder.branch(test)
-        builder.position_at_end(test)
-        initial = [first, *(lanes.value for lanes in carried)]
-        index, *held = variables = [builder.phi(value.type) for value in initial]
-        builder.cbranch(builder.icmp_signed("<", index, stop), inside, after)
-        builder.position_at_end(inside)
-        carried = [Lanes(builder, value) for value in held]
-        updated = [lanes.value for lanes in body(index, carried)]
-        updated.insert(0, builder.add(index, INDEX(step)))
-        for variable, start, update in zip(variables, initial, updated, strict=True):
-            variable.add_incoming(start, entry)
-            variable.add_incoming(update, builder.block)
-        builder.branch(test)
-        builder.position_at_end(after)
-        return carried
+    def _load(self, address: ir.Value, itemsize: int, width: int) -> ir.Value:
+        value = machine.load(self.builder, ir.VectorType(REALS[itemsize], width), address)
+        return self.builder.fpext(value, ir.VectorType(REALS[8], width))
 
-    def _pointer(self, address: ir.Value, column: ir.Value, width: int) -> ir.Value:
-        address = self.builder.add(address, self.builder.mul(column, INDEX(8)))
-        return self.builder.inttoptr(address, ir.VectorType(DOUBLE, width).as_pointer())
+    def _store(self, value: ir.Value, address: ir.Value, itemsize: int) -> None:
+        if itemsize == 4:
+            value = (Lanes(self.builder, value) + _FLUSH - _FLUSH).value
+            value = self.builder.fptrunc(value, ir.VectorType(REALS[4], value.type.count))
+        machine.store(self.builder, value, address)
 
-    def _spread(self, vector: ir.Value, lane: int, width: int) -> Lanes:
-        mask = ir.Constant(ir.VectorType(ir.IntType(32), width), [lane] * width)
-        return Lanes(self.builder, self.builder.shuffle_vector(vector, vector, mask))
+    def _neutral(self, width: int) -> list[ir.Value]:
+        kind = ir.VectorType(REALS[8], width)
+        return [ir.Constant(kind, [_NEUTRAL[total]] * width) for total in self.totals]
 
-    def _neutral(self, width: int) -> list[Lanes]:
-        kind = ir.VectorType(DOUBLE, width)
-        starts = ([_NEUTRAL[total]] * width for total in self.totals)
-        return [Lanes(self.builder, ir.Constant(kind, start)) for start in starts]
-
-    @staticmethod
-    def _combine(totals: Sequence[Any], before: list[Lanes], terms: list[Lanes]) -> list[Lanes]:
-        return [total(a, b) for total, a, b in zip(totals, before, terms, strict=True)]
+    def _combine(self, totals: Sequence[Any], before: Sequence, terms: Sequence) -> list[ir.Value]:
+        triples = zip(totals, before, terms, strict=True)
+        return [f(Lanes(self.builder, a), Lanes(self.builder, b)).value for f, a, b in triples]

@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from acmpi.kernels.compiler import Formula, compile_loop
+from acmpi.kernels.compiler import Formula, Layout, compile_loop, widths_for
 from acmpi.parallel.threads import Job
 
 
@@ -18,7 +19,7 @@ class Kernel:
     def __init__(self, formula: Formula, totals: Sequence[np.ufunc] = ()) -> None:
         self.formula = formula
         self.totals = totals
-        self._loops: dict[tuple, Callable[[int], None]] = {}
+        self._loops: dict[Layout, Callable[[int], None]] = {}
 
     def bind(
         self,
@@ -31,26 +32,28 @@ class Kernel:
         rows, columns = np.broadcast_shapes(*{array.shape for array in arrays})
         numbers = [rows, columns, 0 if totals is None else totals.ctypes.data]
         for array in arrays:
-            if array.dtype != np.float64 or (array.shape[1] > 1 and array.strides[1] != 8):
-                raise ValueError("a kernel needs contiguous rows of doubles")
+            is_strided = array.shape[1] > 1 and array.strides[1] != array.itemsize
+            if array.dtype not in (np.float32, np.float64) or is_strided:
+                raise ValueError("a kernel needs contiguous rows of doubles or singles")
             numbers += [array.ctypes.data, array.strides[0] if len(array) > 1 else 0]
         if any(output.shape != (rows, columns) for output in outputs):
             raise ValueError("a kernel's outputs do not broadcast")
         if (0 if totals is None else totals.size) != len(self.totals):
             raise ValueError("a kernel needs one place for each total")
 
-        key = (tuple(array.shape[1] > 1 for array in inputs), len(outputs))
+        varies = tuple(array.shape[1] > 1 for array in inputs)
+        key = Layout(varies, tuple(array.itemsize for array in arrays), widths_for(columns))
         if key not in self._loops:
-            self._loops[key] = compile_loop(self.formula, *key, self.totals)
+            self._loops[key] = compile_loop(self.formula, key, self.totals)
         arguments = np.array(numbers, dtype=np.int64)
         job = partial(self._loops[key], arguments.ctypes.data)
         job.keeps_alive = (arguments, arrays, totals)  # type: ignore[attr-defined]
         return job
 
 
-def aligned_zeros(*shape: int) -> np.ndarray:
+def aligned_zeros(*shape: int, dtype: DTypeLike = np.float64) -> np.ndarray:
     """An array that starts on a cache line, so that vector loads do not straddle two."""
     size = int(np.prod(shape))
-    memory = np.zeros(size + 8)
-    offset = -memory.ctypes.data % 64 // 8
+    memory = np.zeros(size + 16, dtype)
+    offset = -memory.ctypes.data % 64 // memory.itemsize
     return memory[offset : offset + size].reshape(shape)

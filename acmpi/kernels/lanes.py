@@ -1,61 +1,102 @@
 """A vector register on which NumPy arithmetic emits machine code instead of computing."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 
-DOUBLE = ir.DoubleType()
-INDEX = ir.IntType(64)
+from acmpi.kernels.functions import FUNCTIONS
+from acmpi.kernels.machine import INDEX, call
 
 # Fused multiply-adds, and a reciprocal in place of division by a constant. NaNs stay NaNs.
 _FLAGS = ("contract", "arcp")
 _INSTRUCTIONS = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
-_INTRINSICS = {"sqrt": "sqrt", "absolute": "fabs", "floor": "floor"}
+_INTRINSICS = {"sqrt": "sqrt", "absolute": "fabs", "floor": "floor", "copysign": "copysign"}
+_COMPARISONS = {"less": "<", "greater": ">", "equal": "=="}
 
 
 class Lanes(np.lib.mixins.NDArrayOperatorsMixin):
-    def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
-        self.builder = builder
-        self.value = value
+    """`builder` stands in a loop that is `depth` deep.
 
-    def like(self, other: "Lanes | float") -> "Lanes":
+    An operation is emitted where its deepest operand is, so what a loop does not change is
+    computed before it.
+    """
+
+    def __init__(self, builder: ir.IRBuilder, value: ir.Value, depth: int = 0) -> None:
+        self.builder, self.value, self.depth = builder, value, depth
+
+    def like(self, other: "Lanes | ir.Value | float") -> "Lanes":
         """`other`, as lanes of this width."""
         if isinstance(other, Lanes):
             return other
-        kind = self.value.type
-        return Lanes(self.builder, ir.Constant(kind, [float(other)] * kind.count))
+        if not isinstance(other, ir.Value):
+            other = ir.Constant(self.value.type, [float(other)] * self.value.type.count)
+        return Lanes(self.builder, other, self.depth)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *operands: Any, **_: Any) -> "Lanes":
-        values = [self.like(operand).value for operand in operands]
-        return Lanes(self.builder, self._emit(ufunc.__name__, values))
+        lanes = [self.like(operand) for operand in operands]
+        deepest = max(lanes, key=lambda each: each.depth)
+        if ufunc.__name__ in FUNCTIONS:
+            return FUNCTIONS[ufunc.__name__](*lanes)
+        return deepest._emit(ufunc.__name__, [each.value for each in lanes])
 
-    def _emit(self, name: str, values: list[ir.Value]) -> ir.Value:
+    def where(self, if_true: "Lanes | float", if_false: "Lanes") -> "Lanes":
+        """Of a comparison's result."""
+        chosen = if_false.like(if_true)
+        deepest = max(self, chosen, if_false, key=lambda each: each.depth)
+        return deepest.like(deepest.builder.select(self.value, chosen.value, if_false.value))
+
+    def on_bits(self, *steps: tuple[str, int]) -> "Lanes":
+        """Apply integer instructions, such as ("shl", 52), to the bits of each double."""
+        integers = ir.VectorType(INDEX, self.value.type.count)
+        bits = self.builder.bitcast(self.value, integers)
+        for instruction, number in steps:
+            operand = ir.Constant(integers, [number] * integers.count)
+            bits = getattr(self.builder, instruction)(bits, operand)
+        return self.like(self.builder.bitcast(bits, self.value.type))
+
+    def unless_any(self, rare: "Lanes", otherwise: Callable[[], "Lanes"]) -> "Lanes":
+        """These lanes, but `otherwise()` in those where the comparison `rare` holds."""
+        builder, usual = self.builder, self.builder.block
+        mask = builder.bitcast(rare.value, ir.IntType(rare.value.type.count))
+        with builder.if_then(builder.icmp_unsigned("!=", mask, mask.type(0)), likely=False):
+            mended, seldom = rare.where(otherwise(), self), builder.block
+        result = builder.phi(self.value.type)
+        result.add_incoming(self.value, usual)
+        result.add_incoming(mended.value, seldom)
+        return self.like(result)
+
+    def from_library(self, function: str, *values: ir.Value) -> "Lanes":
+        """A function of the C library, a lane at a time."""
+        builder, kind, result = self.builder, self.value.type, self.like(0).value
+        for lane in map(INDEX, range(kind.count)):
+            scalars = [builder.extract_element(value, lane) for value in values]
+            result = builder.insert_element(
+                result, call(builder, function, kind.element, scalars), lane
+            )
+        return self.like(result)
+
+    def _emit(self, name: str, values: list[ir.Value]) -> "Lanes":
         builder, kind, first = self.builder, self.value.type, values[0]
         if name in _INSTRUCTIONS:
-            return getattr(builder, _INSTRUCTIONS[name])(*values, flags=_FLAGS)
+            return self.like(getattr(builder, _INSTRUCTIONS[name])(*values, flags=_FLAGS))
         if name in _INTRINSICS:
-            return self._call(f"llvm.{_INTRINSICS[name]}.v{kind.count}f64", values)
+            return self.like(
+                call(builder, f"llvm.{_INTRINSICS[name]}.v{kind.count}f64", kind, values)
+            )
+        if name in _COMPARISONS:
+            return self.like(builder.fcmp_ordered(_COMPARISONS[name], *values))
+        if name == "negative":
+            return self.like(builder.fneg(first))
         if name in ("minimum", "maximum"):  # in the form of one instruction; a NaN first is kept
             replace = builder.fcmp_ordered("<" if name == "minimum" else ">", values[1], first)
-            return builder.select(replace, values[1], first)
+            return self.like(builder.select(replace, values[1], first))
         if name == "sign":
             zero = self.like(0).value
             above, below = (
                 builder.uitofp(builder.fcmp_ordered(op, first, zero), kind) for op in "><"
             )
-            return builder.fsub(above, below)
-        # Everything else is in the C library, under nearly the same name, a lane at a time.
-        function = name.replace("arc", "a").replace("power", "pow")
-        result = self.like(0).value
-        for lane in map(INDEX, range(kind.count)):
-            scalars = [builder.extract_element(value, lane) for value in values]
-            result = builder.insert_element(result, self._call(function, scalars), lane)
-        return result
-
-    def _call(self, name: str, values: list[ir.Value]) -> ir.Value:
-        module, kind = self.builder.module, values[0].type
-        function = module.globals.get(name) or ir.Function(
-            module, ir.FunctionType(kind, [kind] * len(values)), name
-        )
-        return self.builder.call(function, values)
+            return self.like(builder.fsub(above, below))
+        # Everything else is in the C library, under nearly the same name.
+        return self.from_library(name.replace("arc", "a").replace("power", "pow"), *values)

@@ -42,10 +42,7 @@ class Space:
         self.seconds = dict.fromkeys(("products", "pointwise", "transposes", "I/O"), 0.0)
 
     def zeros(self, dtype: type = np.float64) -> np.ndarray:
-        return aligned_zeros(
-            self.fields,
-            *extents(self.block),
-        )
+        return aligned_zeros(self.fields, *extents(self.block), dtype=dtype)
 
     def by_row_and_column(
         self, combine: np.ufunc, vector_of: Callable[[Axis], np.ndarray]

@@ -50,7 +50,7 @@ def _correction(
     residual = mismatch / (alpha + terms.mobility() * stiffness)
     improved = flushed(guess + residual)
     energy_change = (terms.potential(guess) + stiffness * residual / 2) * residual
-    scaled = residual / unit + 1e-14 - 1e-14  # clear of single precision's subnormal numbers
+    scaled = residual * (1 / unit)
     products = [scaled * other for other in (*earlier, scaled)]
     return [improved, improved, scaled, terms.gradient_energy(guess) + energy_change, *products]
 
