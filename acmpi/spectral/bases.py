@@ -24,7 +24,6 @@ _FIXED_ENDS = {"dirichlet": (-1, 1), "dirichlet-low": (-1,), "dirichlet-high": (
 @dataclass(frozen=True)
 class Basis(AxisSpec):
     has_wall_nodes: bool = False  # the sweep visits the walls too, for their energy
-    pairs: int | None = None  # of nodes, in place of what `quadrature` gives
 
     @property
     def is_polynomial(self) -> bool:
@@ -61,7 +60,7 @@ class Basis(AxisSpec):
     @property
     def node_pairs(self) -> int:
         asked = math.ceil(self.quadrature * self.modes / 2 - 1e-9)
-        return self.pairs or max(asked, self.parity_modes)
+        return max(asked, self.parity_modes)
 
     @property
     def wavenumber(self) -> float:

@@ -17,22 +17,16 @@ from acmpi.kernels.kernel import aligned_zeros
 from acmpi.parallel.threads import Job
 from acmpi.spectral.axes import Axis
 from acmpi.spectral.bases import Basis
+from acmpi.sweep.fourier import FourierProducts, padded_rule
 
-FFT_CROSSOVER = 288  # modes; measured, see docs/performance.md
+FFT_CROSSOVER = 96  # modes; measured, see docs/performance.md
 _SMALL_PRODUCT = 10**6  # up to this m·n·k, OpenBLAS's AVX-512 kernels need no packed copies
 _STRIP = 32  # the columns that those kernels hold in registers
 _UNCUT_MATRIX = 1 << 14  # entries; a larger one is read a strip at a time
 
 
 def uses_fft(basis: Basis) -> bool:
-    if basis.is_polynomial or basis.modes < FFT_CROSSOVER:
-        return False
-    remainder = basis.node_pairs
-    for prime in (2, 3, 5, 7, 11):
-        while remainder % prime == 0:
-            remainder //= prime
-    # With a large prime factor an FFT takes up to four times as long.
-    return basis.modes >= FFT_CROSSOVER * min(4, max(1, remainder / 25))
+    return not basis.is_polynomial and basis.modes >= FFT_CROSSOVER
 
 
 @cache
@@ -43,11 +37,10 @@ def has_small_kernels() -> bool:
 
 
 class DenseProducts:
-    def __init__(self, axis: Axis, is_last: bool) -> None:
-        nodes, weights = axis.basis.visited_nodes()
-        if is_last:  # weightless repeats of a node round the rows up to whole cache lines
-            padding = (0, -len(nodes) % 8)
-            nodes, weights = np.pad(nodes, padding, "edge"), np.pad(weights, padding)
+    row_multiple = 1
+
+    def __init__(self, axis: Axis, is_last: bool, dtype: Any) -> None:
+        nodes, weights = padded_rule(axis.basis, is_last)
         self.nodes, self.weights, self._is_last = nodes, weights, is_last
         inner = max(len(nodes), axis.basis.parity_modes)
         # A general product repays the packing of its matrix only over many rows.
@@ -58,8 +51,8 @@ class DenseProducts:
         modes_first, nodes_first = (1, 2, 0), (1, 0, 2)
         # The last axis is multiplied from the right. No operand is ever a transposed view.
         there, back = (modes_first, nodes_first) if is_last else (nodes_first, modes_first)
-        self._synthesis = self._lay_out(values.reshape(by_parity).transpose(there))
-        self._analysis = self._lay_out(weighted.reshape(by_parity).transpose(back))
+        self._synthesis = self._lay_out(values.astype(dtype).reshape(by_parity).transpose(there))
+        self._analysis = self._lay_out(weighted.astype(dtype).reshape(by_parity).transpose(back))
 
     def expand(self, modes: np.ndarray, nodes: np.ndarray) -> Iterator[Job]:
         return self._multiply(self._synthesis, modes.swapaxes(1, 2), nodes)
@@ -80,7 +73,7 @@ class DenseProducts:
 
 
 def _aligned(array: np.ndarray) -> np.ndarray:
-    copy = aligned_zeros(*array.shape)
+    copy = aligned_zeros(*array.shape, dtype=array.dtype)
     copy[...] = array
     return copy
 
@@ -119,45 +112,5 @@ def _strips(array: np.ndarray, height: int) -> Iterator[np.ndarray]:
         yield array[..., None, whole:, :]
 
 
-class FourierProducts:
-    """On the midpoints s > 0, each parity's modes are the columns of a cosine or sine transform."""
-
-    fewest_rows = 2  # SciPy transforms that many at once
-
-    def __init__(self, axis: Axis) -> None:
-        from scipy import fft
-
-        self.nodes, self.weights = axis.basis.rule()
-        odd_type = 3 if axis.basis.family == "periodic" else 4
-        kinds = [(fft.dct, fft.idct, 3), (fft.dst, fft.idst, odd_type)]
-        options = {"axis": 2, "norm": "ortho", "overwrite_x": True}
-        self._forward = [partial(forward, type=kind, **options) for forward, _, kind in kinds]
-        self._inverse = [partial(inverse, type=kind, **options) for _, inverse, kind in kinds]
-        self._scale = 1 / np.sqrt(2 * self.weights[0])
-        self._scales_back = self.weights[0] * self._scale * axis.free.reshape(2, -1, 1)
-
-    def expand(self, modes: np.ndarray, nodes: np.ndarray) -> Iterator[Job]:
-        for parity in (0, 1):
-            yield partial(self._expand, parity, modes[:, :, parity], nodes[:, parity])
-
-    def contract(self, nodes: np.ndarray, modes: np.ndarray) -> Iterator[Job]:
-        for parity in (0, 1):
-            yield partial(self._contract, parity, nodes[:, parity], modes[:, :, parity])
-
-    def _expand(self, parity: int, modes: np.ndarray, nodes: np.ndarray) -> None:
-        count = modes.shape[2]
-        with np.errstate(all="ignore"):
-            np.multiply(modes, self._scale, out=nodes[:, :, :count])
-        nodes[:, :, count:] = 0
-        result: Any = self._forward[parity](nodes)
-        if not np.may_share_memory(result, nodes):  # SciPy works in place, but does not promise to
-            nodes[...] = result
-
-    def _contract(self, parity: int, nodes: np.ndarray, modes: np.ndarray) -> None:
-        result = self._inverse[parity](nodes)
-        with np.errstate(all="ignore"):
-            np.multiply(result[:, :, : modes.shape[2]], self._scales_back[parity], out=modes)
-
-
-def products_for(axis: Axis, is_last: bool) -> DenseProducts | FourierProducts:
-    return FourierProducts(axis) if uses_fft(axis.basis) else DenseProducts(axis, is_last)
+def products_for(axis: Axis, is_last: bool, dtype: Any) -> DenseProducts | FourierProducts:
+    return (FourierProducts if uses_fft(axis.basis) else DenseProducts)(axis, is_last, dtype)

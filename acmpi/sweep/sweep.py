@@ -60,13 +60,14 @@ class Sweep:
         self.space, self.dtype = space, dtype
         axes = [*space.field_axes, *(space.field_axes[field] for field in extra)]
         self.channels = len(axes)
-        everything = aligned_zeros(self.channels, *extents(space.block))
+        self._zeros = partial(aligned_zeros, dtype=dtype)
+        everything = self._zeros(self.channels, *extents(space.block))
         self.work, self.extra_work = everything[: space.fields], everything[space.fields :]
         self.trips = 0.0  # made so far; half a trip counts as half
         self.transposes: list[StandingTranspose] = []
         self._dimension = dimension = len(space.axes)
         self._products = [
-            ChannelProducts([each[k] for each in axes], k == dimension - 1)
+            ChannelProducts([each[k] for each in axes], k == dimension - 1, dtype)
             for k in range(dimension)
         ]
         self._nodes = [self._local_nodes(k) for k in range(dimension)]
@@ -111,12 +112,13 @@ class Sweep:
         if is_cut := space.grid.shape[axis] > 1:
             later = math.prod(extents(space.block[axis + 2 :]))
             whole = (2 * parities * rows, count, space.shape[axis + 1], later)
-            transpose = space.grid.standing_transpose(axis, whole, aligned_zeros)
+            transpose = space.grid.standing_transpose(axis, whole, self._zeros)
             self.transposes.append(transpose)
             nodes, result = transpose.source.reshape(shape, copy=False), transpose.target
         else:
-            # A cache line more in each row, lest rows a power of two apart evict each other.
-            nodes = result = aligned_zeros(*shape[:-1], shape[-1] + 8)[..., : shape[-1]]
+            nodes = result = self._zeros(*shape[:-1], _padded(shape[-1], array.itemsize))[
+                ..., : shape[-1]
+            ]
         pieces = [(modes[:, r, ..., c], nodes[:, :, r, :, c]) for r, c in self._pieces(axis, shape)]
         self._add_phases(
             "products",
@@ -134,7 +136,7 @@ class Sweep:
 
         def scratch(name: object, shape: tuple[int, ...]) -> np.ndarray:
             if name not in buffers or buffers[name].size < math.prod(shape):
-                buffers[name] = aligned_zeros(math.prod(shape))
+                buffers[name] = self._zeros(math.prod(shape))
             return buffers[name][: math.prod(shape)].reshape(shape)
 
         modes, shape = self._views(axis, array)
@@ -161,20 +163,24 @@ class Sweep:
         """Rows in nearly equal chunks, each of which expands to about a tile's size."""
         _, shape = self._views(axis, array)
         rows = array.shape[1]
-        fewest = self._products[axis].fewest_rows if axis == self._dimension - 1 else 1
-        height = max(fewest, TILE_BYTES * rows // (8 * math.prod(shape)))
-        count = math.ceil(rows / height)
-        return [block(rows, count, k) for k in range(count)]
+        products, fewest, multiple = self._products[axis], 1, 1
+        if axis == self._dimension - 1:
+            fewest, multiple = products.fewest_rows, products.row_multiple
+        height = max(fewest, TILE_BYTES * rows // (array.itemsize * math.prod(shape)))
+        batches = math.ceil(rows / multiple)
+        count = math.ceil(batches / (height // multiple))
+        chunks = (block(batches, count, k) for k in range(count))
+        return [slice(c.start * multiple, min(rows, c.stop * multiple)) for c in chunks]
 
     def _pieces(self, axis: int, shape: tuple[int, ...]) -> list[tuple[slice, slice]]:
         """Rows and columns that cut a stored product into work for threads."""
         _, _, rows, count, columns = shape
         flops_per_column = 2 * math.prod(shape[:2]) * count * self.space.bases[axis].parity_modes
         if uses_fft(self.space.bases[axis]):
-            width = max(8, TILE_BYTES // (8 * count))
+            width = max(16, TILE_BYTES // (8 * count))
         else:
             width = max(_FLOPS_IN_A_PIECE // flops_per_column, 256, min(4096, columns // 16))
-        width, height = width // 8 * 8, max(1, width // columns)
+        width, height = width // 16 * 16, max(1, width // columns)
         return [
             (slice(row, row + height), slice(column, column + width))
             for row in range(0, rows, height)
@@ -212,3 +218,9 @@ class Sweep:
         elapsed = time.perf_counter() - start
         self.space.seconds["pointwise"] += elapsed
         self.space.seconds["products"] -= elapsed
+
+
+def _padded(length: int, itemsize: int) -> int:
+    """An odd number of cache lines, lest rows a power of two apart evict each other."""
+    line = 64 // itemsize
+    return (math.ceil(length / line) | 1) * line

@@ -1,0 +1,45 @@
+"""The fast transforms, against dense matrices of the modes' values."""
+
+import numpy as np
+import pytest
+
+from acmpi.spectral.axes import build_axis
+from acmpi.spectral.bases import Basis
+from acmpi.sweep.fourier import FourierProducts
+from acmpi.sweep.products import DenseProducts
+
+
+def there_and_back(products, basis, columns, dtype):
+    generator = np.random.default_rng(basis.modes)
+    free = build_axis(basis).free.reshape(2, -1, 1)
+    modes = (free * generator.normal(size=(2, 19, 2, basis.parity_modes, columns))).astype(dtype)
+    nodes = np.full((2, 2, 19, len(products.nodes), columns), np.nan, dtype)
+    for job in products.expand(modes, nodes):
+        job()
+    expanded, modes[...] = nodes.copy(), np.nan
+    nodes[...] = generator.normal(size=nodes.shape)
+    for job in products.contract(nodes, modes):
+        job()
+    return expanded, modes
+
+
+def compare(basis, columns, dtype, tolerance):
+    axis, is_last = build_axis(basis), columns == 1
+    fast = there_and_back(FourierProducts(axis, is_last, dtype), basis, columns, dtype)
+    dense = there_and_back(DenseProducts(axis, is_last, np.float64), basis, columns, np.float64)
+    for found, wanted in zip(fast, dense, strict=True):
+        np.testing.assert_allclose(found, wanted, atol=tolerance * np.abs(wanted).max())
+
+
+# The node pairs include 1, powers, coprime factors, primes, and primes that need padding.
+@pytest.mark.parametrize("modes", [2, 3, 8, 31, 56, 64, 92, 128, 162, 256, 332, 512, 1000, 1681])
+@pytest.mark.parametrize("family", ["periodic", "cosine"])
+def test_any_length(family, modes):
+    for quadrature, columns in ((1, 1), (1, 11), (1.5, 3), (2, 1)):
+        compare(Basis(family, 1, 4, modes, quadrature), columns, np.float64, 1e-12)
+
+
+@pytest.mark.parametrize("family", ["periodic", "cosine"])
+@pytest.mark.parametrize("columns", [1, 21])
+def test_single_precision(family, columns):
+    compare(Basis(family, 1, 4, 256, 1), columns, np.float32, 1e-6)
