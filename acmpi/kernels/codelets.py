@@ -20,6 +20,8 @@ def dft(x: Sequence[Complex]) -> list[Complex]:
     n = len(x)
     if n == 2:
         return [(x[0][0] + x[1][0], x[0][1] + x[1][1]), (x[0][0] - x[1][0], x[0][1] - x[1][1])]
+    if (power := math.gcd(n, smallest_factor(n) ** n)) < n:
+        return _of_coprime_factors(x, power, n // power)
     radix = 4 if n % 4 == 0 and n > 4 else smallest_factor(n)
     if radix == n:
         return _of_odd_prime(x)
@@ -27,6 +29,13 @@ def dft(x: Sequence[Complex]) -> list[Complex]:
     first = [dft(x[j::rest]) for j in range(rest)]
     second = [dft([_turned(first[j][k], j * k, n) for j in range(rest)]) for k in range(radix)]
     return [second[k % radix][k // radix] for k in range(n)]
+
+
+def _of_coprime_factors(x: Sequence[Complex], a: int, b: int) -> list[Complex]:
+    """In Good and Thomas's order, which needs no twiddles."""
+    first = [dft([x[(i * b + j * a) % len(x)] for i in range(a)]) for j in range(b)]
+    second = [dft([row[k] for row in first]) for k in range(a)]
+    return [second[k % a][k % b] for k in range(len(x))]
 
 
 def _turned(x: Complex, numerator: int, denominator: int) -> Complex:

@@ -62,6 +62,12 @@ def store(builder: ir.IRBuilder, value: ir.Value, address: ir.Value, offset: int
     builder.store(value, builder.inttoptr(builder.add(address, INDEX(offset)), POINTER), align=4)
 
 
+def prefetch(builder: ir.IRBuilder, address: ir.Value, offset: int = 0) -> None:
+    pointer = builder.inttoptr(builder.add(address, INDEX(offset)), POINTER)
+    to_read, keep_nearby, is_data = map(ir.IntType(32), (0, 3, 1))
+    call(builder, "llvm.prefetch.p0", ir.VoidType(), [pointer, to_read, keep_nearby, is_data])
+
+
 def shuffle(builder: ir.IRBuilder, first: ir.Value, second: ir.Value, lanes: list[int]) -> ir.Value:
     order = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
     return builder.shuffle_vector(first, second, order)

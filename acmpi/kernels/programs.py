@@ -17,6 +17,8 @@ from acmpi.kernels.lanes import Lanes
 from acmpi.kernels.machine import INDEX, POINTER, REALS
 from acmpi.parallel.threads import Job
 
+_LOOK_AHEAD = 4  # rows of a table; scattered stores would otherwise wait for memory one by one
+
 
 class Kind(NamedTuple):
     """What a stage does with each row of its tables.
@@ -46,10 +48,13 @@ class Stage(NamedTuple):
 class Program:
     def __init__(self, stages: Sequence[Stage], buffer_bytes: int, dtype: Any) -> None:
         self._tables = [
-            (np.ascontiguousarray(s.places, np.int64), np.ascontiguousarray(s.factors, dtype))
+            (
+                np.pad(s.places.astype(np.int64, order="C"), [(0, _LOOK_AHEAD), (0, 0)]),
+                np.ascontiguousarray(s.factors, dtype),
+            )
             for s in stages
         ]
-        records = [(len(p), p.ctypes.data, f.ctypes.data) for p, f in self._tables]
+        records = [(len(p) - _LOOK_AHEAD, p.ctypes.data, f.ctypes.data) for p, f in self._tables]
         self._records, self._buffer_bytes = np.array(records, dtype=np.int64), buffer_bytes
         self._driver = _driver(tuple(stage.kind for stage in stages), np.dtype(dtype).itemsize)
 
@@ -132,6 +137,13 @@ class _StageCode:
             self._factors = builder.add(
                 factors, builder.mul(row, INDEX(self.itemsize * factor_count))
             )
+            for k in range(kind.inputs, place_count) if kind.writes_target else ():
+                later = machine.load(
+                    builder, INDEX, row_places, 8 * (k + _LOOK_AHEAD * place_count)
+                )
+                machine.prefetch(
+                    builder, builder.add(self.target, later), machine.register_bytes() - 1
+                )
             one_row([machine.load(builder, INDEX, row_places, 8 * k) for k in range(place_count)])
 
         machine.repeat(builder, (INDEX(0), count, 1), body)

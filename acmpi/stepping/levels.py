@@ -67,8 +67,12 @@ class Levels:
     def trial(self) -> np.ndarray:
         return self[-1]
 
+    @property
+    def next_turn(self) -> int:
+        return (self.turn - 1) % len(self._arrays)
+
     def accept(self) -> None:
-        self.turn = (self.turn - 1) % len(self._arrays)
+        self.turn = self.next_turn
 
     def take_back(self) -> None:
         """Undo `accept`."""

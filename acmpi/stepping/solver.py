@@ -42,7 +42,7 @@ class Solver(State):
                 self._engine = Corrector(self)
             else:
                 noise = Noise(self.equation, self.space) if case.model.temperature else None
-                self._engine = Stepper(self.space, self.forces, self.levels, noise)
+                self._engine = Stepper(self.sweep, self.forces, self.levels, noise)
             self._probes = Probes(self.space, list(case.output.probes.values()))
         self.case = case
         self.begin(Progress())

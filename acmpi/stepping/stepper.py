@@ -8,9 +8,9 @@ import numpy as np
 from acmpi.model.forces import Forces, Terms, by_field
 from acmpi.model.noise import Noise
 from acmpi.spectral.passes import ModalFormula, ModalPass
-from acmpi.spectral.space import Space
 from acmpi.stepping.levels import Levels
 from acmpi.stepping.schemes import Rule
+from acmpi.sweep.sweep import Sweep
 
 _NEGLIGIBLE = 1e-100
 
@@ -54,16 +54,17 @@ def _update(current: Any, previous: Any, terms: Terms, rule: Rule, noise: list[A
     change = terms.if_free(drive) / diagonal
     new = flushed(current + change)
     norms = Norms(new, change, change - rule.omega * old_change, current, old_change)
-    return [new, *(value * value for value in norms)]
+    return [new, new + rule.extrapolation * (new - current), *(value * value for value in norms)]
 
 
 class Stepper:
     """Rules come one for each field, and norms go back one for each field. All is collective."""
 
-    def __init__(self, space: Space, forces: Forces, levels: Levels, noise: Noise | None) -> None:
-        self._space, self._forces, self._levels, self._noise = space, forces, levels, noise
+    def __init__(self, sweep: Sweep, forces: Forces, levels: Levels, noise: Noise | None) -> None:
+        self._sweep, self._forces, self._levels, self._noise = sweep, forces, levels, noise
+        self._prepared: tuple = ()
         self._rules: Sequence[Rule] = ()
-        self._coefficients = np.zeros((len(Rule._fields), space.fields, 1, 1))
+        self._coefficients = np.zeros((len(Rule._fields), sweep.space.fields, 1, 1))
         self._passes: dict[tuple[int, int], tuple[ModalPass, ModalPass]] = {}
 
     def attempt(self, rules: Sequence[Rule], number: int, time: float, dt: float) -> list[Norms]:
@@ -93,7 +94,8 @@ class Stepper:
             self._passes[roles] = self._bind(self._levels[age], self._levels[age + 1])
         extrapolate, update = self._passes[roles]
         walls, rule = self._forces.walls, rules[0]
-        extrapolate()
+        if self._prepared != (self._sweep.trips, self._levels.turn, age, rule.extrapolation):
+            extrapolate()
         self._forces(time + rule.theta * dt)
         if walls.vary_in_time:  # blended as the levels are under the Laplacian
             oldest = rule.beta * rule.omega
@@ -103,13 +105,16 @@ class Stepper:
         norms = [Norms(*sums) for sums in update().tolist()]
         if walls.vary_in_time:
             walls.impose(self._levels.trial, time + dt)
+        elif age == 0:
+            # The update has extrapolated for a next step like this one, which spares that a pass.
+            self._prepared = self._sweep.trips, self._levels.next_turn, 0, rule.extrapolation
         return norms
 
     def _bind(self, current: np.ndarray, previous: np.ndarray) -> tuple[ModalPass, ModalPass]:
-        space, terms, rule = self._space, self._forces.terms, Rule(*self._coefficients)
+        space, terms, rule = self._sweep.space, self._forces.terms, Rule(*self._coefficients)
         noise = [self._noise.kicks, by_field(self._noise.temperature)] if self._noise else []
         inputs = [current, previous, terms, rule, noise]
         return (
             _extrapolation.bind(space, [current, previous, rule.extrapolation], [terms.force]),
-            _update.bind(space, inputs, [self._levels.trial], sums=len(Norms._fields)),
+            _update.bind(space, inputs, [self._levels.trial, terms.force], sums=len(Norms._fields)),
         )
