@@ -58,6 +58,7 @@ class Forces:
         holds_mean = all(part.start == 0 for part in space.block)
         self._fixed_means = [k for k, f in enumerate(fields) if f.conserves_mass and holds_mean]
         self._equation, self._sweep = equation, sweep
+        self._sources = list(zip(equation.flux_sources, sweep.extra_work, strict=True))
         self._trips: dict[bool, Pointwise] = {}
         self.terms = Terms(
             force=sweep.work,
@@ -87,7 +88,7 @@ class Forces:
         totals = self._trips[watching](time)
         for field in self._fixed_means:  # with no force, the constant mode never moves
             self._work[field].flat[0] = 0
-        for field, source in zip(self._equation.flux_sources, self._sweep.extra_work, strict=True):
+        for field, source in self._sources:
             self.terms.source[field] = source
             if field in self._fixed_means:
                 self.terms.source[field].flat[0] = 0

@@ -8,10 +8,15 @@ class Schedule:
     """Every so many steps, and at the first step that reaches each multiple of an interval."""
 
     def __init__(self, every: int | None = None, interval: float | None = None) -> None:
-        self._every = every
+        self._every, self._interval = every, interval or 0.0
+        self._quiet = 0.0, 0.0  # times between which nothing is due; most steps ask only this
         self._ticks = Ticks(interval) if interval else None
 
     def is_due(self, progress: Progress, time_before: float) -> bool:
         if self._every and progress.step % self._every == 0:
             return True
-        return bool(self._ticks and self._ticks.last(progress.time) > self._ticks.last(time_before))
+        if self._ticks is None or self._quiet[0] <= time_before < progress.time < self._quiet[1]:
+            return False
+        last = self._ticks.last(progress.time)
+        self._quiet = progress.time, self._ticks.time(last + 1) - 1e-3 * self._interval
+        return last > self._ticks.last(time_before)

@@ -22,15 +22,20 @@ class FixedSteps:
 
     def __init__(self, dt: float, origin: float) -> None:
         self._dt, self._ticks = dt, Ticks(dt, origin)
+        self._upcoming = 0, origin  # the tick at which the next step is likely to start
 
     def has_reached(self, time: float, end: float) -> bool:
         return time >= end or self._ticks.coincide(time, end)
 
     def next_step(self, time: float, end: float) -> Step:
         ticks = self._ticks
-        index = ticks.last(time)
-        start, arrival = ticks.time(index), ticks.time(index + 1)
-        is_whole = ticks.coincide(start, time)
+        index, start = self._upcoming
+        if start != time:
+            index = ticks.last(time)
+            start = ticks.time(index)
+        arrival = ticks.time(index + 1)
+        self._upcoming = index + 1, arrival
+        is_whole = start == time or ticks.coincide(start, time)
         if ticks.coincide(arrival, end):
             arrival = end
         elif arrival > end:

@@ -11,6 +11,7 @@ from acmpi.stepping.schemes import Rule, Scheme
 from acmpi.stepping.stepper import Norms
 
 _SETTLING_STEPS = 50
+_STRIDE = 8  # once a run is under way, one step stands for this many
 
 
 class Lag(NamedTuple):
@@ -18,6 +19,13 @@ class Lag(NamedTuple):
 
     error: float = 0.0
     motion: float = 0.0
+
+
+def steps_stood_for(number: int) -> int:
+    """By the step of that number, from 1; 0 if it is skipped. A small step is mostly overhead."""
+    if number <= _STRIDE**2:
+        return 1
+    return 0 if number % _STRIDE else _STRIDE
 
 
 def is_settling(scheme: Scheme, dt: float, steps: int) -> bool:
@@ -36,7 +44,7 @@ def after_first_step(lag: Lag, scheme: Scheme, substep: Rule, norms: Norms) -> L
 
 
 def after_step(
-    lag: Lag, scheme: Scheme, rule: Rule, dt: float, norms: Norms, is_rough: bool
+    lag: Lag, scheme: Scheme, rule: Rule, dt: float, norms: Norms, is_rough: bool, steps: int
 ) -> Lag:
     change, bend = math.sqrt(norms.change), math.sqrt(norms.second_difference)
     if change == 0:
@@ -51,4 +59,4 @@ def after_step(
     local += weight * bend * min(1.0, bend / change)
     # The error of a lag shrinks when the field slows down.
     kept = min(1.0, change / old_change) if old_change else 1.0
-    return Lag(kept * lag.error + local, lag.motion + change)
+    return Lag(kept**steps * lag.error + steps * local, lag.motion + steps * change)

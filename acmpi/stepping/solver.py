@@ -60,11 +60,7 @@ class Solver(State):
         if progress.last_dt == 0:
             self.forces.walls.impose(self.levels[0], progress.time)
             self.levels[1][...] = self.levels[0]
-        self._is_steady = self._has_settled()
-
-    @property
-    def finished(self) -> bool:
-        return self._is_steady or self.has_reached(self.case.time.end)
+        self.finished = self.has_reached(case.time.end) or self._has_settled()
 
     def has_reached(self, time: float) -> bool:
         return self.march.steps.has_reached(self.progress.time, time)
@@ -73,7 +69,7 @@ class Solver(State):
         """One step, which goes no further than `until` and time.end."""
         end = self.case.time.end
         self.march.advance(end if until is None else min(until, end))
-        self._is_steady = self._has_settled()
+        self.finished = self.has_reached(end) or self._has_settled()
 
     def diagnostics(self) -> Diagnostics:
         progress, measures = self.progress, self.measures()

@@ -7,7 +7,7 @@ from functools import lru_cache
 from acmpi.case.schema import Case
 from acmpi.model.diagnostics import Measures
 from acmpi.stepping.control import ChosenSteps, FixedSteps, Step, judge
-from acmpi.stepping.estimate import Lag, after_first_step, after_step, is_settling
+from acmpi.stepping.estimate import Lag, after_first_step, after_step, is_settling, steps_stood_for
 from acmpi.stepping.schemes import MAX_RATIO, Rule, Scheme, schemes_for
 from acmpi.stepping.state import BlowUp, State
 from acmpi.stepping.stepper import Norms, Stepper
@@ -29,6 +29,8 @@ class StabilisedMarch:
         else:
             self.steps = ChosenSteps(case.output.snapshot_interval, even=2)
         self.rejections = 0
+        self._estimates = bool(dt) and not case.model.temperature  # noise has no smooth motion
+        self._largest = 1e80 * state.space.volume  # squared norm
         self._is_rough = any(f.start is None or f.initial.noise for f in state.equation.fields)
 
     def advance(self, end: float) -> None:
@@ -45,15 +47,19 @@ class StabilisedMarch:
         else:
             step, norms, measures = self._find_step(self.steps, end)
         is_first = self._is_first(step)
-        for scheme, of_group in zip(self.schemes, norms, strict=True):
-            self._check_growth(scheme, step, of_group, is_first)
-        change = state.rms(sum(each.change for each in norms))
-        progress.speed = 0.0 if is_first else change / step.dt
-        if measures is None and not state.equation.temperature:  # noise has no smooth motion
-            self._estimate_error(step, norms, is_first)
+        for k, of_group in enumerate(norms):
+            if of_group.second_difference > of_group.change or not of_group.field < self._largest:
+                self._check_growth(self.schemes[k], step, of_group, is_first)
+        if self._time.steady:
+            change = state.rms(sum(each.change for each in norms))
+            progress.speed = 0.0 if is_first else change / step.dt
+        if self._estimates and (steps := steps_stood_for(progress.step + 1)):
+            self._estimate_error(step, norms, is_first, steps)
         state.accept(step, measures)
 
-    def _estimate_error(self, step: Step, norms: Sequence[Norms], is_first: bool) -> None:
+    def _estimate_error(
+        self, step: Step, norms: Sequence[Norms], is_first: bool, steps: int
+    ) -> None:
         progress, groups, lags = self._state.progress, self._state.equation.groups, []
         for k, scheme in enumerate(self.schemes):
             lag = Lag(*progress.lags[k]) if progress.lags else Lag()
@@ -62,7 +68,7 @@ class StabilisedMarch:
                 lag = after_first_step(lag, scheme, substep, norms[k])
             else:
                 rule = self._rules(step.dt, progress.last_dt)[groups[k].start]
-                lag = after_step(lag, scheme, rule, step.dt, norms[k], self._is_rough)
+                lag = after_step(lag, scheme, rule, step.dt, norms[k], self._is_rough, steps)
             lags.append(lag)
             counts = step.arrival >= self._time.end or not is_settling(
                 scheme, step.dt, progress.step + 1
@@ -152,7 +158,7 @@ class StabilisedMarch:
     def _check_growth(self, scheme: Scheme, step: Step, norms: Norms, is_first: bool) -> None:
         """An unstable scheme swings ever wider. Catch it while the numbers still mean something."""
         state, equation = self._state, self._state.equation
-        is_finite = state.rms(norms.field) < 1e40
+        is_finite = norms.field < self._largest
         swings_wider = (
             norms.second_difference > norms.change > norms.old_change
             and norms.field > norms.old_field

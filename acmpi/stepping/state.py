@@ -59,7 +59,8 @@ class State:
         """Make the trial the newest level."""
         progress, self._measures, self._tail = self.progress, measures, None
         self.levels.accept()
-        progress.earlier_dts = progress.dts[: self.levels.count - 2]
+        if self.levels.count > 2:
+            progress.earlier_dts = progress.dts[: self.levels.count - 2]
         progress.step, progress.time, progress.last_dt = progress.step + 1, step.arrival, step.dt
 
     def measures(self) -> Measures:
