@@ -3,12 +3,13 @@
 import h5py
 import numpy as np
 import pytest
-from support import make_case, solve
+from support import make_case, mixed_case, solve
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
 from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 from vtkmodules.vtkIOXML import vtkXMLImageDataReader
 
+import acmpi
 from acmpi.storage import export
 
 BOUNDS, POINTS = [[0, 1], [2, 4], [-3, 0]], [4, 6, 5]
@@ -74,3 +75,41 @@ def test_exports(ramp, command, monkeypatch):
     with h5py.File("out.h5") as file:
         np.testing.assert_allclose(file["phi"], wanted, atol=1e-9)
         assert file.attrs["time"] == 0.25 and np.array_equal(file["x"], axes[0])
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_several_fields_are_found_by_name(dimension, command):
+    starts = {"fields__c__initial": "x + 10*y", "fields__eta__initial": "i*x - y"}
+    solve(mixed_case(dimension, domain__boundary="neumann", time__end=0, **starts), directory="a")
+    slopes = {"c": [1, 10, 0], "eta1": [1, -1, 0], "eta2": [2, -1, 0]}
+    command("export", "a", "-o", "all.vti")
+    command("export", "a", "-o", "family.vti", "--field", "eta")
+    for reader, file, names in (
+        (vtkXdmfReader(), "a/phi.xdmf", ["c", "eta1", "eta2"]),
+        (vtkXMLImageDataReader(), "all.vti", ["c", "eta1", "eta2"]),
+        (vtkXMLImageDataReader(), "family.vti", ["eta1", "eta2"]),
+    ):
+        reader.SetFileName(file)
+        reader.Update()
+        grid = reader.GetOutputDataObject(0)
+        data = grid.GetPointData()
+        assert [data.GetArrayName(k) for k in range(data.GetNumberOfArrays())] == names
+        points = np.array([grid.GetPoint(k) for k in range(grid.GetNumberOfPoints())])
+        for name in names:
+            values = vtk_to_numpy(data.GetArray(name))
+            np.testing.assert_allclose(values, points @ slopes[name], atol=1e-9)
+
+    command("export", "a", "-o", "all.h5")
+    command("export", "a", "-o", "one.npy", "--field", "eta2")
+    with h5py.File("all.h5") as file:
+        assert set(file) == {*slopes, *"xyz"[:dimension]}
+        assert np.array_equal(file["eta2"], np.load("one.npy"))
+    with pytest.raises(acmpi.InputError, match=r"holds one field.*--field c"):
+        command("export", "a", "-o", "all.npy")
+
+
+def test_a_lone_field_is_exported_as_phi(command):
+    solve(mixed_case(fields__eta=None, model__free_energy="c^2", time__end=0), directory="a")
+    command("export", "a", "-o", "a.h5", "--field", "c")
+    with h5py.File("a.h5") as file:
+        assert set(file) == {"phi", "x", "y"}

@@ -18,26 +18,35 @@ from acmpi.parallel.launcher import is_first_process
     metavar="FILE",
     help="A .vti, .npy or .h5 file.  [default: PATH's name.vti]",
 )
+@click.option("--field", metavar="NAME", help="One field or family.  [default: all]")
 @options.counts_option(
     "--points", "N|NxNxN", "Along each axis, walls included.  [default: the modes]"
 )
-def command(path: Path, output: Path | None, points: tuple[int, ...] | None) -> None:
-    """Write the field on a uniform grid: as VTK image data, or as an array indexed [x, y, z]."""
+def command(
+    path: Path, output: Path | None, field: str | None, points: tuple[int, ...] | None
+) -> None:
+    """Write the fields on a uniform grid: as VTK image data, or as an array indexed [x, y, z]."""
     if not is_first_process():
         return
+    from acmpi.storage.choosing import choose_fields, refuse_case_file
     from acmpi.storage.export import export
     from acmpi.storage.guard import Destination
-    from acmpi.storage.loading import load
+    from acmpi.storage.header import value_names
+    from acmpi.storage.loading import open_sound, read_field
     from acmpi.sweep.costs import show
 
-    field = load(path)
-    dimension = len(field.modes)
-    points = field.modes if points is None else points * dimension if len(points) == 1 else points
+    refuse_case_file(path)
+    with open_sound(path) as stored:
+        names, chosen = value_names(stored.header.fields), choose_fields(stored.header.case, field)
+        fields = {names[k]: read_field(stored, k) for group in chosen.values() for k in group}
+    first = next(iter(fields.values()))
+    dimension = len(first.modes)
+    points = first.modes if points is None else points * dimension if len(points) == 1 else points
     if len(points) != dimension or min(points) < 2:
         raise InputError(
             f"--points: the field is {dimension}D. Give one count or {dimension}, each at least 2."
         )
     destination = Destination(output, Path(options.name_after(path) + ".vti"), [path])
     with destination.writing() as target:
-        export(field, target, points)
-    click.echo(f"Wrote {destination.path}: {show(points)} points at t = {field.time:g}")
+        export(fields, target, points)
+    click.echo(f"Wrote {destination.path}: {show(points)} points at t = {first.time:g}")

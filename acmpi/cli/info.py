@@ -19,8 +19,10 @@ if TYPE_CHECKING:
 )
 def command(path: Path, get: str | None) -> None:
     """Describe a run, a checkpoint or a snapshot, and verify its checksums."""
+    from acmpi.storage.choosing import refuse_case_file
     from acmpi.storage.loading import open_sound
 
+    refuse_case_file(path)
     with open_sound(path, ("checkpoint",), verify=get is None) as stored:
         facts = {"file": stored.path} | _describe(stored.header)
     if path.is_dir():

@@ -1,10 +1,11 @@
-"""A field on a uniform grid of any size, written a slab at a time for other tools."""
+"""Fields on a uniform grid of any size, written a slab at a time for other tools."""
 
 import math
 import shutil
 import struct
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
+from xml.sax.saxutils import quoteattr
 
 import h5py
 import numpy as np
@@ -17,30 +18,35 @@ from acmpi.storage.reader import is_acmpi_file
 from acmpi.storage.seals import seal
 
 Coordinates = Sequence[np.ndarray]
+Fields = Mapping[str, Field]  # of one box and time, by the names that they get in the file
 
 _SLAB = 1 << 24  # points
 
 
-def export(field: Field, path: Path, points: Sequence[int]) -> None:
+def export(fields: Fields, path: Path, points: Sequence[int]) -> None:
     """The format follows from the path's ending. The grid includes the walls."""
     write = WRITERS.get(path.suffix.lower())
     if write is None:
         raise InputError(f"{path}: unknown format. End the name in one of {', '.join(WRITERS)}.")
+    if write is _write_npy and len(fields) > 1:
+        raise InputError(
+            f"{path}: this format holds one field. Choose it, as in --field {next(iter(fields))}, "
+            "or write them all to a .vti or .h5 file."
+        )
     if is_acmpi_file(path):
         raise InputError(
             f"{path}: a checkpoint or snapshot, which would be lost. Choose another name."
         )
     with replacing(path, InputError) as partial:
         path.parent.mkdir(parents=True, exist_ok=True)
-        needed, free = 8 * math.prod(points), shutil.disk_usage(path.parent).free
+        needed, free = 8 * len(fields) * math.prod(points), shutil.disk_usage(path.parent).free
         if needed + (64 << 10) > free:
             raise InputError(
                 f"{path}: needs {needed / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free. "
                 "Lower --points or choose another disk."
             )
-        write(
-            field, partial, [np.linspace(*b, n) for b, n in zip(field.bounds, points, strict=True)]
-        )
+        bounds = next(iter(fields.values())).bounds
+        write(fields, partial, [np.linspace(*b, n) for b, n in zip(bounds, points, strict=True)])
         seal(partial)
 
 
@@ -55,7 +61,8 @@ def _slabs(
         yield box, np.ascontiguousarray(values.T if order < 0 else values, dtype="<f8")
 
 
-def _write_npy(field: Field, path: Path, coordinates: Coordinates) -> None:
+def _write_npy(fields: Fields, path: Path, coordinates: Coordinates) -> None:
+    (field,) = fields.values()
     header = {"descr": "<f8", "fortran_order": False, "shape": tuple(map(len, coordinates))}
     with path.open("wb") as file:
         np.lib.format.write_array_header_1_0(file, header)
@@ -63,45 +70,55 @@ def _write_npy(field: Field, path: Path, coordinates: Coordinates) -> None:
             file.write(values.data)
 
 
-def _write_hdf5(field: Field, path: Path, coordinates: Coordinates) -> None:
+def _write_hdf5(fields: Fields, path: Path, coordinates: Coordinates) -> None:
     with h5py.File(path, "w", locking=False) as file:
-        file.attrs.update(time=field.time, step=field.step)
-        phi = file.create_dataset("phi", tuple(map(len, coordinates)), "<f8")
-        for name, axis, x in zip("xyz", phi.dims, coordinates, strict=False):
-            file[name], axis.label = x, name
-        for box, values in _slabs(field, coordinates, 1):
-            phi[box] = values
+        file.update(zip("xyz", coordinates, strict=False))
+        for name, field in fields.items():
+            file.attrs.update(time=field.time, step=field.step)
+            dataset = file.create_dataset(name, tuple(map(len, coordinates)), "<f8")
+            for label, axis in zip("xyz", dataset.dims, strict=False):
+                axis.label = label
+            for box, values in _slabs(field, coordinates, 1):
+                dataset[box] = values
 
 
-def _write_vti(field: Field, path: Path, coordinates: Coordinates) -> None:
+def _write_vti(fields: Fields, path: Path, coordinates: Coordinates) -> None:
     axes = [(len(x) - 1, float(x[0]), float(x[-1] - x[0]) / (len(x) - 1)) for x in coordinates]
     lasts, origin, spacing = zip(*[*axes, (0, 0.0, 1.0), (0, 0.0, 1.0)][:3], strict=True)
     extent = " ".join(f"0 {last}" for last in lasts)
+    size = 8 * math.prod(map(len, coordinates))  # each array follows 8 bytes that give its size
+    arrays = "\n".join(
+        f'<DataArray type="Float64" Name={quoteattr(name)} format="appended" '
+        f'offset="{index * (8 + size)}"/>'
+        for index, name in enumerate(fields)
+    )
     opening = f"""<?xml version="1.0"?>
 <VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">
 <ImageData WholeExtent="{extent}" Origin="{" ".join(map(repr, origin))}"
            Spacing="{" ".join(map(repr, spacing))}">
 <FieldData>
 <DataArray type="Float64" Name="TimeValue" NumberOfTuples="1" format="ascii">
-{field.time!r}
+{next(iter(fields.values())).time!r}
 </DataArray>
 </FieldData>
 <Piece Extent="{extent}">
-<PointData Scalars="phi">
-<DataArray type="Float64" Name="phi" format="appended" offset="0"/>
+<PointData Scalars={quoteattr(next(iter(fields)))}>
+{arrays}
 </PointData>
 </Piece>
 </ImageData>
 <AppendedData encoding="raw">
 _"""
     with path.open("wb") as file:
-        file.write(opening.encode() + struct.pack("<Q", 8 * math.prod(map(len, coordinates))))
-        for _, values in _slabs(field, coordinates, -1):
-            file.write(values.data)
+        file.write(opening.encode())
+        for field in fields.values():
+            file.write(struct.pack("<Q", size))
+            for _, values in _slabs(field, coordinates, -1):
+                file.write(values.data)
         file.write(b"\n</AppendedData>\n</VTKFile>\n")
 
 
-WRITERS: dict[str, Callable[[Field, Path, Coordinates], None]] = {
+WRITERS: dict[str, Callable[[Fields, Path, Coordinates], None]] = {
     ".vti": _write_vti,
     ".npy": _write_npy,
     ".h5": _write_hdf5,

@@ -1,0 +1,39 @@
+"""Which run and which of its fields a user means."""
+
+from pathlib import Path
+
+from acmpi.case.examples import examples
+from acmpi.case.schema import Case
+from acmpi.errors import InputError, suggest
+
+
+def refuse_case_file(path: Path) -> None:
+    """A case is easily given in place of its run."""
+    if path.suffix.lower() == ".toml" and path.is_file():
+        try:
+            directory = Case.from_file(path).directory
+        except InputError:
+            directory = None
+        if directory and (directory / "checkpoints").is_dir():
+            raise InputError(f"{path}: a case file. Give its run's directory, {directory}.")
+        kind = "a case file"
+    elif str(path) in examples() and not path.exists():
+        kind = "an example"
+    else:
+        return
+    raise InputError(
+        f"{path}: {kind}, not a run. Give the directory that `acmpi run {path}` writes."
+    )
+
+
+def choose_fields(case: Case, name: str | None) -> dict[str, list[int]]:
+    """The indices of the field or family of that name; by default of each one."""
+    fields, groups = case.formulas.fields, dict[str, list[int]]()
+    for index, field in enumerate(fields):
+        groups.setdefault(field.group, []).append(index)
+    if name is None or (name == "phi" and len(fields) == 1):
+        return groups
+    known = groups | {field.name: [index] for index, field in enumerate(fields)}
+    if name not in known:
+        raise InputError(f"--field: the run has no field {name}. {suggest(name, known)}")
+    return {name: known[name]}
