@@ -1,13 +1,19 @@
+import itertools
 import tracemalloc
 
 import numpy as np
 import pytest
 from PIL import Image
-from support import checkpoints_of, make_case, solve
+from support import checkpoints_of, make_case, mixed_case, solve, write_case
 
 import acmpi
+from acmpi.plots import saving
+from acmpi.plots.charts import draw_energy
+from acmpi.plots.colours import BOUNDARY
 from acmpi.plots.fields import draw_fields
+from acmpi.plots.isosurface import isosurface
 from acmpi.plots.planes import Plane
+from acmpi.plots.subjects import Subject
 from acmpi.spectral import field as field_module
 from acmpi.storage import loading, reader
 
@@ -19,7 +25,7 @@ def initial_field(dimension, expression, **settings):
 
 
 def test_a_map_is_upright_true_to_scale_and_centred_between_the_phases():
-    axes = draw_fields([initial_field(2, "x + 10*y")], (0, 1)).axes[0]
+    axes = draw_fields([Subject("phi", [initial_field(2, "x + 10*y")], (0, 1))]).axes[0]
     image = axes.images[0]
     assert (axes.get_xlabel(), axes.get_ylabel(), axes.get_aspect()) == ("x", "y", 1)
     assert (axes.get_xlim(), axes.get_ylim(), image.origin) == ((-1, 1), (0, 1.5), "lower")
@@ -77,3 +83,150 @@ def test_the_command_draws_fields_charts_and_animations(dimension, command, here
     for name in ("a$^b.png", "new/first.png", "a$^b-energy.png"):
         assert np.asarray(Image.open(here / name).convert("L")).std() > 10
     assert Image.open(here / "a$^b.gif").n_frames == 3
+
+
+@pytest.fixture
+def plot(command, monkeypatch):
+    """The panels of the figure that the command would save."""
+    figures = []
+    monkeypatch.setattr(saving, "save_picture", lambda figure, *_, **__: figures.append(figure))
+
+    def panels(*words):
+        command("plot", *words)
+        figures[-1].draw_without_rendering()
+        return [axes for axes in figures[-1].axes if axes.get_title()]
+
+    return panels
+
+
+def two_grains(dimension):
+    """eta1 holds x < 0 and eta2 the rest."""
+    return mixed_case(
+        dimension,
+        domain__boundary="neumann",
+        fields__c__initial="2 + x",
+        fields__eta__initial="0.5 + (i - 1.5)*x",
+        time__end=0,
+    )
+
+
+def test_each_field_and_family_gets_a_panel(plot):
+    solve(two_grains(2), directory="a")
+    concentration, grains = plot("a", "--points", 20)
+    assert [axes.get_title() for axes in (concentration, grains)] == [
+        "a,  c,  t = 0",
+        "a,  eta,  t = 0",
+    ]
+    assert concentration.images[0].get_clim() == pytest.approx((1, 3))
+    row = [tuple(colour) for colour in grains.images[0].get_array()[7]]
+    assert row == [row[0]] * 9 + [BOUNDARY] * 2 + [row[-1]] * 9 and row[0] != row[-1]
+    (member,) = plot("a", "--field", "eta2")
+    assert member.images[0].get_array()[0, [0, -1]].tolist() == pytest.approx([0, 1])
+    with pytest.raises(acmpi.InputError, match=r"no field etta\. Did you mean eta\?"):
+        plot("a", "--field", "etta")
+
+
+def test_a_lone_field_is_coloured_from_well_to_well(plot):
+    settings = {"fields__eta": None, "model__free_energy": "(c - 0.3)^2*(c - 0.7)^2"}
+    solve(mixed_case(time__end=0, **settings), directory="a")
+    assert plot("a")[0].images[0].get_clim() == pytest.approx((0.3, 0.7))
+
+
+@pytest.mark.parametrize(
+    ("words", "sheets"), [([], 3), (["--view", "slices"], 5), (["--slice", "x+z=0.5"], 1)]
+)
+def test_grains_in_3d(words, sheets, plot):
+    solve(two_grains(3), directory="a")
+    (axes,) = plot("a", "--field", "eta", "--points", 20, *words)
+    pixels = np.concatenate([image.get_array().reshape(-1, 4) for image in axes.images])
+    assert len(axes.images) == sheets
+    assert len({tuple(pixel) for pixel in pixels if pixel[3]} - {BOUNDARY}) == 2
+
+
+def test_the_frames_of_an_animation_share_their_colours(command, monkeypatch):
+    solve(mixed_case(time__end=0.02, output__snapshot_interval=0.01), directory="a")
+    frames = []
+    monkeypatch.setattr(saving, "save_animation", lambda figures, *_: frames.extend(figures))
+    command("plot", "a", "--animate", "--points", 20)
+    assert len(frames) == 3 and len({frame.axes[0].images[0].get_clim() for frame in frames}) == 1
+
+
+def test_seven_runs_are_named_and_wrap_into_rows(plot):
+    names = [f"run{k}" for k in range(7)]
+    for name in names:
+        solve(make_case(time__end=0), directory=name)
+    panels = plot(*names, "--points", 8)
+    assert [axes.get_title() for axes in panels] == [f"{name},  t = 0" for name in names]
+    assert [axes.get_subplotspec().rowspan.start for axes in panels] == [0] * 4 + [1] * 3
+
+
+def test_slender_boxes_are_readable_and_say_how(plot):
+    solve(make_case(domain__bounds=[[0, 40], [0, 1]], time__end=0), directory="strip")
+    for words, proportion, note in (
+        ([], 10, ",  y stretched ×4"),
+        (["--aspect", "equal"], 40, ""),
+        (["--aspect", 2], 2, ",  y stretched ×20"),
+    ):
+        (axes,) = plot("strip", *words)
+        assert axes.bbox.width / axes.bbox.height == pytest.approx(proportion)
+        assert axes.get_title().replace("\n", ",  ") == "strip,  t = 0" + note
+    solve(make_case(3, domain__bounds=[[0, 8], [0, 0.2], [0, 6]], time__end=0), directory="film")
+    (axes,) = plot("film")
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("x", "z") and "y = 0.1" in axes.get_title()
+    with pytest.raises(acmpi.InputError, match="--aspect: wide"):
+        plot("film", "--aspect", "wide")
+
+
+def test_an_isosurface_has_the_area_and_the_volume_of_its_sphere():
+    coordinates = [np.linspace(-1, 1, n) for n in (41, 50, 45)]
+    radius = np.sqrt(sum(x**2 for x in np.ix_(*coordinates)))
+    quads = isosurface(radius, coordinates, 0.7)
+    areas = np.cross(quads[:, 2] - quads[:, 0], quads[:, 3] - quads[:, 1]) / 2
+    assert np.linalg.norm(areas, axis=1).sum() == pytest.approx(4 * np.pi * 0.7**2, rel=0.01)
+    assert np.vdot(areas, quads.mean(axis=1)) == pytest.approx(4 * np.pi * 0.7**3, rel=0.01)
+
+
+@pytest.mark.parametrize(("start", "note"), [("x - 0.1", "phi = 0"), ("1", "phi = 0 nowhere")])
+def test_the_surface_is_midway_between_the_wells(start, note, plot):
+    solve(make_case(3, initial__expression=start, time__end=0), directory="a")
+    assert plot("a", "--view", "surface", "--points", 9)[0].get_title().endswith(note)
+
+
+@pytest.mark.parametrize(
+    ("first", "last"), [(5, -3), (-2, -2.5), (-0.01, -900), (4, 3.99), (40, 1), (1, 0), (0, 0)]
+)
+@pytest.mark.parametrize("end", [0.3, 2, 1e4])
+def test_loglog_shows_every_energy_under_labels_that_stand_apart(first, last, end):
+    time, energy = np.linspace(0.1, end, 50), np.linspace(first, last, 50)
+    figure = draw_energy({"": {"a": (time, energy)}}, loglog=True)
+    figure.draw_without_rendering()
+    (axes,) = figure.axes
+    assert np.array_equal(axes.lines[0].get_ydata(), energy)
+    assert axes.get_ylim()[0] <= last and first <= axes.get_ylim()[1]
+    assert (axes.get_ylabel() == "energy") == (last > 0)
+    for k, axis in enumerate((axes.xaxis, axes.yaxis)):
+        low, high = axis.get_view_interval()
+        labels = [each for each in axis.get_ticklabels(which="both") if each.get_text()]
+        boxes = [e.get_window_extent() for e in labels if low <= e.get_position()[k] <= high]
+        assert len(boxes) > 1
+        assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
+@pytest.mark.parametrize("words", [["plot"], ["plot", "--energy"], ["export"], ["info"]])
+def test_a_case_in_place_of_its_run_is_told_what_to_give(words, command, here):
+    name = write_case(here, time__end=0).name
+    for case in (name, "circle"):
+        with pytest.raises(acmpi.InputError, match=f"directory that `acmpi run {case}` writes"):
+            command(*words, case)
+    solve(acmpi.Case.from_file(name), directory="case-file")
+    with pytest.raises(acmpi.InputError, match=r"Give its run's directory, case-file\."):
+        command(*words, name)
+
+
+def test_the_file_that_a_named_field_starts_from_is_kept(command, here):
+    Image.fromarray(np.eye(6, 12, dtype=np.uint8) * 255).save("c.png")
+    before = (here / "c.png").read_bytes()
+    solve(mixed_case(fields__c__initial={"file": "c.png"}, time__end=0), directory="a")
+    with pytest.raises(acmpi.InputError, match="starts from this file"):
+        command("plot", "a", "-o", "c.png", "--points", 4)
+    assert (here / "c.png").read_bytes() == before

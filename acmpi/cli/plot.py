@@ -1,5 +1,6 @@
 """acmpi plot"""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,11 +13,26 @@ from acmpi.parallel.launcher import is_first_process
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from acmpi.plots.panels import Style
+    from acmpi.plots.subjects import Subject
+
 
 @click.command("plot")
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=options.PATH)
 @click.option(
     "-o", "--output", type=options.PATH, metavar="FILE", help="[default: named after PATH]"
+)
+@click.option("--field", metavar="NAME", help="One field or family.  [default: each in a panel]")
+@click.option(
+    "--view",
+    type=click.Choice(["slices", "faces", "surface"]),
+    help="In 3D: five slices, the box's faces, or the interface itself.",
+)
+@click.option(
+    "--aspect",
+    metavar="RATIO|equal",
+    help="Draw no side over RATIO times as long as another; equal is true to scale.  "
+    "[default: 10, and 4 in 3D]",
 )
 @click.option("--slice", "plane", metavar="PLANE", help="In 3D one plane, as in z=0.5 or x+y=1.")
 @click.option("--energy", is_flag=True, help="Draw energy against time, a curve for each run.")
@@ -29,6 +45,9 @@ if TYPE_CHECKING:
 def command(
     paths: tuple[Path, ...],
     output: Path | None,
+    field: str | None,
+    view: str | None,
+    aspect: str | None,
     plane: str | None,
     energy: bool,
     loglog: bool,
@@ -36,17 +55,26 @@ def command(
     fps: float,
     points: int | None,
 ) -> None:
-    """Draw runs, snapshots or checkpoints, side by side. A 3D field is shown in five slices."""
+    """Draw runs, snapshots or checkpoints, side by side. A family of fields is a grain map."""
     if not is_first_process():
         return
     from acmpi.plots import saving
+    from acmpi.plots.panels import Style, read_aspect
+    from acmpi.plots.planes import Plane
+    from acmpi.storage.choosing import refuse_case_file
     from acmpi.storage.guard import Destination
 
     energy = energy or loglog
-    if energy and (animate or plane or points):
+    if energy and (animate or field or view or aspect or plane or points):
         raise InputError(
-            "--energy draws a chart, and cannot go with --animate, --slice or --points."
+            "--energy draws a chart, and cannot go with --animate, --field, --view, --aspect, "
+            "--slice or --points."
         )
+    style = Style(
+        None if plane is None else Plane.from_text(plane), view, read_aspect(aspect), points
+    )
+    for path in paths:
+        refuse_case_file(path)
     if output:
         suffixes = saving.ANIMATION_SUFFIXES if animate else saving.PICTURE_SUFFIXES
         saving.require_suffix(output, suffixes)
@@ -54,24 +82,39 @@ def command(
     destination = Destination(output, Path(options.name_after(paths[0]) + ending), paths)
     with destination.writing() as target:
         if animate:
-            frames = (_fields((path,), plane, points) for path in _snapshots(paths))
-            saving.save_animation(frames, target, fps)
+            saving.save_animation(_frames(paths, field, style), target, fps)
         else:
-            figure = _energy(paths, loglog) if energy else _fields(paths, plane, points)
+            figure = _energy(paths, loglog) if energy else _fields(paths, field, style)
             saving.save_picture(figure, target, replace_any=output is not None)
     click.echo(f"Wrote {destination.path}")
 
 
-def _fields(paths: tuple[Path, ...], plane: str | None, points: int | None) -> "Figure":
-    from acmpi.model.potential import Potential
+def _fields(paths: tuple[Path, ...], field: str | None, style: "Style") -> "Figure":
     from acmpi.plots.fields import draw_fields
-    from acmpi.plots.planes import Plane
-    from acmpi.storage.loading import field_in, open_sound
 
-    cut = None if plane is None else Plane.from_text(plane)
-    files = [open_sound(path) for path in paths]
-    phases = Potential(files[0].header.case).phases()
-    return draw_fields([field_in(stored) for stored in files], phases, cut, points)
+    return draw_fields([subject for path in paths for subject in _subjects(path, field)], style)
+
+
+def _frames(paths: tuple[Path, ...], field: str | None, style: "Style") -> Iterator["Figure"]:
+    """A colour means the same in all of them."""
+    from acmpi.plots.fields import draw_fields, spans_of
+
+    files = _snapshots(paths)
+    spans = spans_of(subject for path in files for subject in _subjects(path, field))
+    for path in files:
+        yield draw_fields(_subjects(path, field), style, spans)
+
+
+def _subjects(path: Path, field: str | None) -> list["Subject"]:
+    from acmpi.plots.subjects import subjects_in
+
+    run = _run_of(path)
+    return subjects_in(path, field, str(run) if run.name else run.resolve().name)
+
+
+def _run_of(path: Path) -> Path:
+    is_in_a_run = path.absolute().parent.name in ("checkpoints", "snapshots") and path.is_file()
+    return (path if len(path.parts) > 1 else path.absolute()).parent.parent if is_in_a_run else path
 
 
 def _energy(paths: tuple[Path, ...], loglog: bool) -> "Figure":
@@ -81,11 +124,11 @@ def _energy(paths: tuple[Path, ...], loglog: bool) -> "Figure":
 
     curves = {}
     for path in paths:
-        run = path.parent.parent if path.suffix == ".h5" and path.exists() else path
+        run = _run_of(path)
         table = read_table(RunDirectory(run).table if run.is_dir() else run)
-        time, energy = curves[str(run)] = table["time"], table["energy"]
-        if loglog and not ((time > 0) & (energy > 0)).any():
-            raise InputError(f"--loglog: {run} has no positive energy after t = 0. Use --energy.")
+        curves[str(run)] = table["time"], table["energy"]
+        if loglog and not (table["time"] > 0).any():
+            raise InputError(f"--loglog: {run} has no energy after t = 0. Use --energy.")
     return draw_energy({"": curves}, loglog)
 
 

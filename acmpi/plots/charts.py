@@ -5,25 +5,60 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from acmpi.plots.saving import new_figure
 
 Curves = Mapping[str, tuple[Any, Any]]  # a label, and its x and y
 
+_DASHES = ("-", "--", ":", "-.")  # for each round of the ten colours
+
 
 def draw_energy(panels: Mapping[str, Curves], loglog: bool) -> Figure:
+    """With `loglog` only t = 0 is left out: energies that are not positive get another scale."""
     figure = new_figure(1 + 5.4 * len(panels))
     row = figure.subplots(1, len(panels), squeeze=False, sharey=True)[0]
     for axes, (title, curves) in zip(row, panels.items(), strict=True):
-        for time, energy in curves.values():
+        for index, (time, energy) in enumerate(curves.values()):
             time, energy = np.asarray(time), np.asarray(energy)
-            shown = (time > 0) & (energy > 0) if loglog else slice(None)
-            axes.plot(time[shown], energy[shown])
-        scale = "log" if loglog else "linear"
-        axes.set(xlabel="time", ylabel="energy", xscale=scale, yscale=scale, title=title)
+            shown = time > 0 if loglog else slice(None)
+            marker = "o" if len(time[shown]) == 1 else ""
+            axes.plot(time[shown], energy[shown], _DASHES[index // 10 % 4], marker=marker)
+        axes.set(xlabel="time", ylabel="energy", title=title)
         _finish(axes, list(curves))
+    if loglog:
+        energies = np.concatenate([line.get_ydata() for axes in row for line in axes.lines])
+        for axes in row:
+            axes.set_xscale("log")
+            _set_energy_scale(axes, energies)
+        for axes in row:
+            _label_plainly(axes.xaxis)
     return figure
+
+
+def _set_energy_scale(axes: Any, energies: np.ndarray) -> None:
+    sizes = np.abs(energies[energies != 0])
+    if (energies > 0).all():
+        axes.set_yscale("log")
+        _label_plainly(axes.yaxis)
+    elif not sizes.size or (energies.max() < 0 and sizes.max() < 10 * sizes.min()):
+        axes.set_ylabel("energy (linear scale, since it is not positive)")
+    else:
+        linear = 10.0 ** np.ceil(np.log10(max(sizes.min(), 1e-3 * sizes.max())) - 1)
+        axes.set_yscale("symlog", linthresh=linear, linscale=0.7)
+        axes.autoscale_view()
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.set_ylabel(f"energy (logarithmic in both signs, linear within ±{linear:g})")
+
+
+def _label_plainly(axis: Any) -> None:
+    """A short logarithmic axis would get a long label at every minor tick."""
+    low, high = axis.get_view_interval()
+    if high < 300 * low:
+        evenly = MaxNLocator(6, steps=[1, 2, 5, 10])
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 8 * low else evenly)
+        axis.set_major_formatter("{x:.12g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def draw_errors(curves: Curves, label: str, order: float | None) -> Figure:

@@ -1,98 +1,90 @@
-"""Pictures of a field: a curve in 1D, a map in 2D, slices in 3D."""
+"""Pictures of fields: panels in rows, with one colour scale for each name."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from acmpi.plots.planes import Plane, Section, axis_section
+from acmpi.plots.colours import colour_scale
+from acmpi.plots.panels import Panel, Style, label_of, panel_for
 from acmpi.plots.saving import new_figure
-from acmpi.spectral.field import Field
+from acmpi.plots.subjects import Pair, Subject, widest
 
-COLOURS = "RdBu_r"
-_PHI = r"$\phi$"
+_SIDE, _LONGEST_SIDE, _WIDEST_ROW = 4.0, 11.0, 19.0  # inches, without labels
+_LETTERS_AN_INCH = 11
 
 
 def draw_fields(
-    fields: Sequence[Field],
-    phases: tuple[float, float],
-    plane: Plane | None = None,
-    points: int | None = None,
+    subjects: Sequence[Subject],
+    style: Style | None = None,
+    spans: Mapping[str, Pair] | None = None,
+    make_figure: Callable[[float, float], Figure] = new_figure,
 ) -> Figure:
-    """Side by side, on one colour scale that runs from one phase to the other."""
-    figure = new_figure(1 + 5 * len(fields), 4.8)
-    scale = ScalarMappable(Normalize(*phases), COLOURS)
-    for index, field in enumerate(fields, start=1):
-        count = points or min(1024, max(257, 2 * max(field.modes)))
-        is_box = len(field.bounds) == 3 and plane is None
-        axes = figure.add_subplot(1, len(fields), index, projection="3d" if is_box else None)
-        where = f",  {plane.text}" if plane else ""
-        axes.set_title(f"t = {field.time:g}{where}", parse_math=False)
-        if plane:
-            _draw_map(axes, plane.cut(field, count), scale)
-        elif is_box:
-            _draw_five_slices(axes, field, points or min(count, 257), scale)
-        elif len(field.bounds) == 2:
-            x, y = (np.linspace(lower, upper, count) for lower, upper in field.bounds)
-            _draw_map(axes, Section(("x", "y"), x, y, field.on_grid(x, y)), scale)
-        else:
-            _draw_curve(axes, field, points or 4 * count, phases)
-    if len(fields[0].bounds) > 1:
+    """`spans` are the ends of each name's colour scale; by default those that suit the subjects."""
+    spans = spans or spans_of(subjects)
+    panels = [panel_for(subject, style or Style()) for subject in subjects]
+    width, height = (max(sides) for sides in zip(*map(_size, panels), strict=True))
+    columns = _columns(len(panels), len(spans), width)
+    rows = math.ceil(len(panels) / columns)
+    shares_bar = len(spans) == 1 and len(panels) > 1
+    own_bar = any(panel.has_colour_bar for panel in panels) and not shares_bar
+    cell = max(width, 2.0) + 0.9 + 1.0 * own_bar
+    figure = make_figure(columns * cell + 1.0 * shares_bar, rows * (max(height, 1.0) + 1.15))
+    for index, panel in enumerate(panels, start=1):
+        name, axes = panel.subject.name, figure.add_subplot(rows, columns, index)
+        scale = colour_scale(spans[name])
+        panel.draw(axes, scale)
+        title = _title(panel, is_named=len(spans) > 1 or panel.subject.is_family, inches=cell)
+        axes.set_title(title, parse_math=False, fontsize="medium")
+        if panel.has_colour_bar and not shares_bar:
+            _add_bar_beside(axes, scale, name, _size(panel))
+    if shares_bar and any(panel.has_colour_bar for panel in panels):
+        shrink = min(0.8, 3.5 / figure.get_figheight())
         figure.colorbar(
-            scale, ax=figure.axes, label=_PHI, extend="both", shrink=0.7, pad=0.07 / len(fields)
+            scale, ax=figure.axes, label=label_of(name), extend="both", shrink=shrink, pad=0.02
         )
     return figure
 
 
-def _draw_curve(axes: Any, field: Field, points: int, phases: tuple[float, float]) -> None:
-    x = np.linspace(*field.bounds[0], points)
-    for phase in phases:
-        axes.axhline(phase, color="0.8", linewidth=0.8)
-    axes.plot(x, field.on_grid(x))
-    axes.set(xlabel="x", ylabel=_PHI, xlim=field.bounds[0])
+def spans_of(subjects: Iterable[Subject]) -> dict[str, Pair]:
+    """For each name, the range that covers all subjects of that name."""
+    spans: dict[str, list[Pair]] = {}
+    for subject in subjects:
+        is_map_of_grains = subject.is_family and len(subject.bounds) > 1
+        spans.setdefault(subject.name, []).append((0, 1) if is_map_of_grains else subject.span())
+    return {name: widest(found) for name, found in spans.items()}
 
 
-def _draw_map(axes: Any, section: Section, scale: ScalarMappable) -> None:
-    across, up = section.across, section.up
-    # Each value sits at the centre of its pixel, so the image overhangs the walls by half of one.
-    extent = [
-        edge for x in (across, up) for edge in (1.5 * x[0] - x[1] / 2, 1.5 * x[-1] - x[-2] / 2)
-    ]
-    axes.imshow(
-        section.values.T, scale.cmap, scale.norm, origin="lower", extent=extent, aspect="equal"
-    )
-    axes.set(xlabel=section.labels[0], ylabel=section.labels[1])
-    axes.set(xlim=across[[0, -1]], ylim=up[[0, -1]])
+def _size(panel: Panel) -> Pair:
+    """Of about one area, whatever the shape."""
+    root = math.sqrt(panel.proportion)
+    shrink = min(1.0, _LONGEST_SIDE / (_SIDE * max(root, 1 / root)))
+    return shrink * _SIDE * root, shrink * _SIDE / root
 
 
-def _draw_five_slices(axes: Any, field: Field, points: int, scale: ScalarMappable) -> None:
-    places = np.linspace(*field.bounds[0], 5)
-    low, high = scale.get_clim()
-    levels = np.linspace(low, high, 42)
-    margin = 1e-6 * (high - low)
-    axes.computed_zorder = False  # the slices are drawn from back to front
-    for x, section in zip(places, axis_section(field, 0, list(places), points), strict=True):
-        y, z = np.meshgrid(section.across, section.up, indexing="ij")
-        values = np.clip(section.values, low + margin, high - margin)
-        axes.contourf(values, y, z, levels, zdir="x", offset=x, cmap=scale.cmap, norm=scale.norm)
-        rim = ([0, -1, -1, 0, 0], [0, 0, -1, -1, 0])
-        axes.add_collection3d(_outline(x, y[rim], z[rim]))
-    for name, axis, bounds in zip(
-        "xyz", (axes.xaxis, axes.yaxis, axes.zaxis), field.bounds, strict=True
-    ):
-        axes.set(**{f"{name}label": name, f"{name}lim": bounds})
-        axis.set_major_locator(MaxNLocator(2 if name == "y" else 4))
-    axes.set_box_aspect([upper - lower for lower, upper in field.bounds])
-    axes.set_proj_type("ortho")
-    axes.view_init(elev=14, azim=-70)
+def _columns(count: int, names: int, width: float) -> int:
+    """Rows of about one length, which keep the fields of a run together if they fit."""
+    most = max(1, int(_WIDEST_ROW // max(width, 2.0)))
+    group = names if names <= most and count % names == 0 else 1
+    rows = math.ceil(count / (most // group * group))
+    return group * math.ceil(count / group / rows)
 
 
-def _outline(x: float, y: np.ndarray, z: np.ndarray) -> Any:
-    from mpl_toolkits.mplot3d.art3d import Line3DCollection
+def _title(panel: Panel, is_named: bool, inches: float) -> str:
+    subject, letters = panel.subject, int(_LETTERS_AN_INCH * inches)
+    run = subject.run if len(subject.run) <= letters else "…" + subject.run[1 - letters :]
+    lines = [run] if run else []
+    for part in [*[subject.name] * is_named, f"t = {subject.fields[0].time:g}", *panel.notes]:
+        if lines and len(lines[-1]) + len(part) + 3 <= letters:
+            lines[-1] += f",  {part}"
+        else:
+            lines.append(part)
+    return "\n".join(lines)
 
-    corners = np.column_stack([np.full(len(y), x), y, z])
-    return Line3DCollection([corners], colors="0.15", linewidths=0.6, zorder=1)
+
+def _add_bar_beside(axes: Any, scale: Any, name: str, size: Pair) -> None:
+    width, height = size
+    length = min(max(0.8 * height, 1.0), 3.5) / height
+    bar = axes.inset_axes([1 + 0.2 / width, (1 - length) / 2, 0.16 / width, length])
+    axes.figure.colorbar(scale, cax=bar, label=label_of(name), extend="both")

@@ -10,6 +10,7 @@ from acmpi.case.derivatives import differentiate
 from acmpi.case.expressions import variable
 from acmpi.case.grammar import parse
 from acmpi.errors import InputError
+from acmpi.plots.subjects import Subject
 from acmpi.spectral.field import Field
 
 
@@ -40,7 +41,7 @@ class Plane:
             raise InputError(f"--slice: {text!r} is no plane. Write one such as z=0.5 or x+y=1.")
         return cls(text, normal / length, (right - left).evaluate(x=0.0, y=0.0, z=0.0) / length)
 
-    def cut(self, field: Field, points: int) -> Section:
+    def cut(self, field: Field | Subject, points: int) -> Section:
         if len(field.bounds) != 3:
             raise InputError(f"--slice: the field is {len(field.bounds)}D. Leave the option out.")
         corners = np.array(list(itertools.product(*field.bounds)))
@@ -69,7 +70,9 @@ class Plane:
         return Section((first, second), u, v, values)
 
 
-def axis_section(field: Field, axis: int, places: list[float], points: int) -> list[Section]:
+def axis_section(
+    field: Field | Subject, axis: int, places: list[float], points: int
+) -> list[Section]:
     """Sections at right angles to an axis, from one pass over the coefficients."""
     coordinates = [np.linspace(lower, upper, points) for lower, upper in field.bounds]
     coordinates[axis] = np.array(places)

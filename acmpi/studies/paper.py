@@ -8,6 +8,7 @@ from acmpi.case.schema import Case
 from acmpi.plots.charts import draw_energy, draw_errors
 from acmpi.plots.fields import draw_fields
 from acmpi.plots.saving import save_picture
+from acmpi.plots.subjects import Subject
 from acmpi.simulation.start import start
 from acmpi.stepping.solver import Solver
 from acmpi.storage.checkpoints import describe, write_checkpoint
@@ -123,7 +124,9 @@ def _write(
 ) -> Path:
     folder = bench.directory
     fields = [load(bench.trials / f"slices-{k}.h5") for k in range(len(_SLICE_TIMES))]
-    save_picture(draw_fields(fields, (-1, 1)), folder / "slices.png")
+    save_picture(
+        draw_fields([Subject("phi", [each], (-1, 1)) for each in fields]), folder / "slices.png"
+    )
 
     write_csv(folder / "energy.csv", energies)
     panels: dict[str, dict] = {scheme.upper(): {} for scheme in SCHEMES}

@@ -1,0 +1,83 @@
+"""What a panel shows: one field, or a family of fields as grains."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from acmpi.case.schema import Case
+from acmpi.model.equation import Equation
+from acmpi.spectral.field import Field
+from acmpi.storage.choosing import choose_fields
+from acmpi.storage.loading import open_sound, read_field
+
+Pair = tuple[float, float]
+
+NO_GRAIN = -1
+_LEAST_PRESENCE = 0.3  # of a family's greatest value; where its fields sum to less, no grain is
+
+
+@dataclass(frozen=True)
+class Subject:
+    name: str
+    fields: Sequence[Field]  # of one box and time
+    wells: Pair | None = None
+    run: str = ""
+
+    @property
+    def is_family(self) -> bool:
+        return len(self.fields) > 1
+
+    @property
+    def bounds(self) -> tuple[Pair, ...]:
+        return self.fields[0].bounds
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        """A field's values, or a family's grain numbers."""
+        return self._sample(lambda field: field(points))
+
+    def on_grid(self, *coordinates: np.ndarray) -> np.ndarray:
+        return self._sample(lambda field: field.on_grid(*coordinates))
+
+    def span(self) -> Pair:
+        """The wells, or else about the least and the greatest value."""
+        if self.wells:
+            return self.wells
+        count = {1: 1025, 2: 257, 3: 49}[len(self.bounds)]
+        coordinates = [np.linspace(*pair, count) for pair in self.bounds]
+        samples = (field.on_grid(*coordinates) for field in self.fields)
+        return widest((float(values.min()), float(values.max())) for values in samples)
+
+    def _sample(self, values_of: Callable[[Field], np.ndarray]) -> np.ndarray:
+        if not self.is_family:
+            return values_of(self.fields[0])
+        grains, strongest, total = np.array(NO_GRAIN), np.array(0.0), np.array(0.0)
+        for index, field in enumerate(self.fields):
+            values = values_of(field)
+            # Some models have a grain at +1 and another at −1 in each field.
+            numbers = np.where(values < 0, index + len(self.fields), index)
+            grains = np.where(np.abs(values) > strongest, numbers, grains)
+            strongest, total = np.maximum(strongest, np.abs(values)), total + np.abs(values)
+        return np.where(total > _LEAST_PRESENCE * strongest.max(initial=0), grains, NO_GRAIN)
+
+
+def widest(spans: Iterable[Pair]) -> Pair:
+    lows, highs = zip(*spans, strict=True)
+    return min(lows), max(highs)
+
+
+def wells_of(case: Case) -> Pair | None:
+    """The outermost two, of a lone field that has them."""
+    landscape = Equation(case).landscape
+    return landscape.phases() if landscape and len(landscape.wells) > 1 else None
+
+
+def subjects_in(path: Path, name: str | None, run: str = "") -> list[Subject]:
+    """The field or family of that name in a run or one of its files; by default each one."""
+    with open_sound(path) as stored:
+        case = stored.header.case
+        return [
+            Subject(group, [read_field(stored, k) for k in indices], wells_of(case), run)
+            for group, indices in choose_fields(case, name).items()
+        ]
