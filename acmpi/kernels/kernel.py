@@ -27,22 +27,30 @@ class Kernel:
         outputs: Sequence[np.ndarray] = (),
         totals: np.ndarray | None = None,
     ) -> Job:
-        """A pass over 2D arrays with contiguous rows. Inputs broadcast, and may be outputs too."""
+        """A pass over 2D arrays with contiguous rows. Inputs broadcast, and may be outputs too.
+
+        A 3D array stands for all its planes in turn.
+        """
         arrays = [*inputs, *outputs]
-        rows, columns = np.broadcast_shapes(*{array.shape for array in arrays})
-        numbers = [rows, columns, 0 if totals is None else totals.ctypes.data]
-        for array in arrays:
-            is_strided = array.shape[1] > 1 and array.strides[1] != array.itemsize
-            if array.dtype not in (np.float32, np.float64) or is_strided:
-                raise ValueError("a kernel needs contiguous rows of doubles or singles")
-            numbers += [array.ctypes.data, array.strides[0] if len(array) > 1 else 0]
-        if any(output.shape != (rows, columns) for output in outputs):
+        rows, columns = np.broadcast_shapes(*{array.shape[-2:] for array in arrays})
+        if any(output.shape[-2:] != (rows, columns) for output in outputs):
             raise ValueError("a kernel's outputs do not broadcast")
         if (0 if totals is None else totals.size) != len(self.totals):
             raise ValueError("a kernel needs one place for each total")
+        numbers = [rows, columns, 0 if totals is None else totals.ctypes.data]
+        varies, itemsizes = [], []
+        for k, array in enumerate(arrays):
+            planes = array if array.ndim == 3 else array[None]
+            (count, height, width), strides = planes.shape, planes.strides
+            if array.dtype.char not in "fd" or (width > 1 and strides[2] != array.itemsize):
+                raise ValueError("a kernel needs contiguous rows of doubles or singles")
+            start, row_stride = array.ctypes.data, strides[1] if height > 1 else 0
+            for plane in range(count):
+                numbers += [start + plane * strides[0], row_stride]
+            varies += [width > 1] * count if k < len(inputs) else []
+            itemsizes += [array.itemsize] * count
 
-        varies = tuple(array.shape[1] > 1 for array in inputs)
-        key = Layout(varies, tuple(array.itemsize for array in arrays), widths_for(columns))
+        key = Layout(tuple(varies), tuple(itemsizes), widths_for(columns))
         if key not in self._loops:
             self._loops[key] = compile_loop(self.formula, key, self.totals)
         arguments = np.array(numbers, dtype=np.int64)

@@ -11,7 +11,7 @@ from acmpi.errors import InputError
 from acmpi.model.sampling import sample
 from acmpi.parallel.threads import Job
 from acmpi.spectral.hashing import uniform
-from acmpi.sweep.pointwise import BUTTERFLY
+from acmpi.sweep.pointwise import fold
 from acmpi.sweep.sweep import Sweep
 from acmpi.sweep.tiles import INSIDE, Tile
 
@@ -24,7 +24,7 @@ def project(sweep: Sweep, function: Callable[[Tile], Iterable[Any]]) -> np.ndarr
     refusals: list[InputError] = []
 
     def action(tile: Tile) -> Job:
-        folds = [BUTTERFLY.bind(list(values), list(values)) for values in tile.values]
+        to_parities = fold(tile)
 
         def job() -> None:
             tile.values[...] = 0
@@ -34,8 +34,7 @@ def project(sweep: Sweep, function: Callable[[Tile], Iterable[Any]]) -> np.ndarr
                         part.fill(field, values)
             except InputError as refusal:  # raised later: the other ranks await the transposes
                 refusals.append(refusal)
-            for fold in folds:
-                fold()
+            to_parities()
 
         return job
 

@@ -197,8 +197,8 @@ class BdfMarch:
             return False
         pairs = zip(solution.curvatures, state.progress.error_scales, strict=True)
         stiffness = sum(max(c.most, -c.least) * scale**2 for c, scale in pairs)
-        # Near a minimum, an error of the allowed size costs this much energy.
-        slack = 10 * self._local_tolerance**2 * stiffness * state.space.volume
+        # Near a minimum, a guess that is off by many times the allowed error costs this much.
+        slack = 200 * self._local_tolerance**2 * stiffness * state.space.volume
         slack += state.energy_round_off(solution.energy, stiffness)
         return solution.energy > memory.energy + self._local_tolerance * abs(memory.energy) + slack
 

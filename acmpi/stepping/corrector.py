@@ -101,24 +101,28 @@ class Corrector:
         for count in range(1, _MOST_EVALUATIONS + 1):
             if mixer.size == STORED_RESIDUALS:
                 mixer = _Anderson()
-            bulk_energy, met = state.forces.watching(time)
+            if count == 1:
+                bulk_energy, met = state.forces.watching(time)
+                gain = self._gain(met)
+            else:
+                state.forces(time)
             with np.errstate(all="ignore"):
-                energy, *products = self._pass(_correction, mixer.size)().sum(axis=0).tolist()
+                modal_energy, *products = self._pass(_correction, mixer.size)().sum(axis=0).tolist()
             residual = math.sqrt(products[-1])
-            first = residual if count == 1 else first
-            if not (residual <= 10 * first < 1e30 and math.isfinite(bulk_energy)):
+            if count == 1:  # the first residual takes the energy on from P, to second order
+                first, energy = residual, bulk_energy + modal_energy
+            if not (residual <= 10 * first < 1e30 and math.isfinite(energy)):
                 return None
             shares = mixer.add(products)
             if mixer.size > 1:
                 self._shares[: mixer.size, 0, 0, 0] = shares
                 self._pass(_mixture, mixer.size)()
-            gain = self._gain(met)
             amplification = min(_MOST_AMPLIFICATION, gain / max(1 - gain, 1e-9))
             # Extrapolation magnifies an oscillation 2^(k+1) times. Unless the iteration damps it
             # more, it would pin the step at the limit of an explicit scheme.
             is_stable = 2 ** (order + 1) * (1.5 * gain) ** count < 1 or residual <= first / 10
             if residual * amplification <= 1 and (is_stable or residual <= 1e-4):
-                return Solution(count, energy + bulk_energy, met)
+                return Solution(count, energy, met)
         return None
 
     def _gain(self, curvatures: Sequence[Curvature]) -> float:

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,13 @@ Wall = tuple[int, int]  # its axis, and its side: −1 or 1
 Mirror = tuple[int, ...]  # the side of the centre along each axis
 
 _MOST_FUSED = 32  # values of all channels and mirror points; more would not stay in registers
-BUTTERFLY = Kernel(lambda *values: butterfly(values))
+_BUTTERFLY = Kernel(lambda *values: butterfly(values))
+
+
+def fold(tile: Tile) -> Job:
+    """The pass that turns a whole tile's parities into point values, or back."""
+    planes = tile.values.reshape((*tile.values.shape[:2], -1), copy=False).swapaxes(0, 1)
+    return _BUTTERFLY.bind([planes], [planes])
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,7 @@ class Pointwise:
         self._is_fused = sweep.channels * len(self._mirrors) <= _MOST_FUSED
         self._time = np.zeros((1, 1))
         self._kernels: dict[tuple, tuple[Kernel, list[Wall]]] = {}
+        self._graph = cache(self._make_graph)
         parts = sum(place != NOWHERE for tile in sweep.tiles for place, _ in tile.parts())
         passes = parts if self._is_fused else parts * len(self._mirrors)
         self._totals = np.zeros((passes, len(inside.integrals) + len(inside.maxima)))
@@ -85,29 +92,28 @@ class Pointwise:
             else:
                 jobs += [self._bind(part, place, [mirror]) for mirror in self._mirrors]
         if not self._is_fused:
-            folds = [BUTTERFLY.bind(list(values), list(values)) for values in tile.values]
-            jobs = folds[: len(self._names)] + jobs + (folds if self._inside.forces else [])
+            jobs = [fold(tile), *jobs, fold(tile)] if self._inside.forces else [fold(tile), *jobs]
         return jobs[0] if len(jobs) == 1 else partial(_run_all, jobs)
 
     def _bind(self, part: Tile, place: int, mirrors: Sequence[Mirror]) -> Job:
         """One pass over some mirror points of a part that lies inside, or on an axis's walls."""
-        graphs = tuple(self._graph(place, mirror) for mirror in mirrors)
+        graphs = tuple(self._graph(place, mirror[place]) for mirror in mirrors)
         if graphs not in self._kernels:
             self._kernels[graphs] = self._kernel(graphs)
         kernel, needed = self._kernels[graphs]
         planes = [part.values[:, self._mirrors.index(mirror)] for mirror in mirrors]
-        fields = [plane[k] for k in range(len(self._names)) for plane in planes]
-        results = [plane[k] for k in range(len(self._inside.forces)) for plane in planes]
+        fields = [plane[: len(self._names)] for plane in planes]
+        results = [plane[: len(self._inside.forces)] for plane in planes]
         # A pass over one mirror point calls it the first, so that all share a kernel.
         signs = mirrors[0]
         coordinates = [part.coordinate(axis, side * signs[axis]) for axis, side in needed]
         inputs = [*part.weights(), self._time, *coordinates, *fields]
         return kernel.bind(inputs, results, next(self._unused_totals))
 
-    def _graph(self, place: int, mirror: Mirror) -> Expression:
-        """The forces, integrands and candidates for the maxima at one mirror point, as a bundle."""
+    def _make_graph(self, place: int, side: int) -> Expression:
+        """The forces, integrands and candidates for the maxima inside or on a wall, as a bundle."""
         inside = self._inside
-        given = inside if place == INSIDE else self._walls.get((place, mirror[place]), Integrands())
+        given = inside if place == INSIDE else self._walls.get((place, side), Integrands())
 
         def padded(some: Sequence[Expression], like: Sequence, neutral: float) -> list[Expression]:
             return [*some, *[constant(neutral)] * (len(like) - len(some))]
@@ -128,8 +134,8 @@ class Pointwise:
 
         def formula(row_weight: Any, column_weight: Any, time: Any, *inputs: Any) -> list[Any]:
             coordinates = dict(zip(needed, inputs, strict=False))
-            parities = iter(inputs[len(needed) :])
-            fields = {name: butterfly([next(parities) for _ in mirrors]) for name in self._names}
+            parities, count = inputs[len(needed) :], len(self._names)
+            fields = {name: butterfly(parities[k::count]) for k, name in enumerate(self._names)}
             at_mirrors = []
             for k, (graph, mirror) in enumerate(zip(graphs, mirrors, strict=True)):
                 variables = {name: values[k] for name, values in fields.items()}
@@ -138,7 +144,7 @@ class Pointwise:
             results = list(zip(*at_mirrors, strict=True))
             weight = row_weight * column_weight
             return [
-                *(part for force in results[:forces] for part in butterfly(force)),
+                *itertools.chain(*zip(*map(butterfly, results[:forces]), strict=True)),
                 *(weight * reduce(np.add, each) for each in results[forces:][:integrals]),
                 *(reduce(np.maximum, each) for each in results[forces + integrals :]),
             ]

@@ -81,7 +81,7 @@ class Sweep:
         # The chunks do not depend on the threads, so neither does any rounding.
         self._tiled: list[list[Expand | Tile | Contract]] = []
         for chunks in space.share_out([[rows] for rows in self._chunks(first_tiled, array)]):
-            buffers: dict[object, np.ndarray] = {}
+            buffers: dict[int, np.ndarray] = {}
             walks = (self._descend(first_tiled, array[:, r], r.start, buffers) for r in chunks)
             self._tiled.append([item for walk in walks for item in walk])
 
@@ -130,23 +130,26 @@ class Sweep:
         return result.reshape((2 * parities, rows * len(self._nodes[axis].offsets), -1), copy=False)
 
     def _descend(
-        self, axis: int, array: np.ndarray, first_row: int, buffers: dict[object, np.ndarray]
+        self, axis: int, array: np.ndarray, first_row: int, buffers: dict[int, np.ndarray]
     ) -> Iterator[Expand | Tile | Contract]:
         """Take a chunk (P, rows, rest) through this axis and all later ones, and back."""
 
-        def scratch(name: object, shape: tuple[int, ...]) -> np.ndarray:
-            if name not in buffers or buffers[name].size < math.prod(shape):
-                buffers[name] = self._zeros(math.prod(shape))
-            return buffers[name][: math.prod(shape)].reshape(shape)
-
         modes, shape = self._views(axis, array)
-        nodes = scratch(axis, shape)
         parities, _, rows, count, _ = shape
+        size = math.prod(shape[2:])
+        planes = (2 * parities, _padded(size, array.itemsize))
+        if axis not in buffers or buffers[axis].size < math.prod(planes):
+            buffers[axis] = self._zeros(math.prod(planes))
+        nodes = (
+            buffers[axis][: math.prod(planes)].reshape(planes)[:, :size].reshape(shape, copy=False)
+        )
         yield from map(Expand, self._products[axis].expand(modes, nodes))
         if axis == self._dimension - 1:
-            yield Tile(nodes.reshape(self.channels, -1, rows, count), first_row, self._nodes)
+            yield Tile(
+                nodes.reshape((self.channels, -1, rows, count), copy=False), first_row, self._nodes
+            )
         else:
-            inner = nodes.reshape(2 * parities, rows * count, -1)
+            inner = nodes.reshape((2 * parities, rows * count, -1), copy=False)
             for chunk in self._chunks(axis + 1, inner):
                 start = first_row * count + chunk.start
                 yield from self._descend(axis + 1, inner[:, chunk], start, buffers)
