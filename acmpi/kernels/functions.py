@@ -68,23 +68,19 @@ def tanh(x: Lanes) -> Lanes:
 
 
 def log(x: Lanes) -> Lanes:
-    is_subnormal = x < 2.0**-1000
-    normal = is_subnormal.where(x * 2.0**100, x)
     # Adding this to the bits carries into the exponent just where the mantissa passes √2.
     least = int(np.float64(math.sqrt(0.5)).view(np.int64))
-    carried = normal.on_bits(("add", (1023 << 52) - least))
+    carried = x.on_bits(("add", (1023 << 52) - least))
     mantissa = carried.on_bits(("and_", (1 << 52) - 1), ("add", least))
     exponent = carried.on_bits(("lshr", 52), ("or_", 1075 << 52)) - (2.0**52 + 1023)
-    exponent = is_subnormal.where(exponent - 100, exponent)
     f = mantissa - 1
     s = f / (mantissa + 1)
     # log(mantissa) = 2 atanh(s), and 2s = f − sf.
     rest = s * s * _series(s * s, [2 / (2 * k + 3) for k in range(10)])
     high, low = _pieces(_LN2, 2)
     result = exponent * high + (f - (s * (f - rest) - exponent * low))
-    # Zero, negative numbers, infinity and NaN.
-    special = (x < 0).where(math.nan, (x == 0).where(-math.inf, x))
-    return (x > 0).where((x < math.inf).where(result, special), special)
+    # Zero, subnormal and negative numbers, infinity and NaN all end with such an exponent.
+    return result.unless_any(abs(exponent) > 1021, lambda: x.from_library("log", x.value))
 
 
 def _sine(x: Lanes, half_turns: float, name: str) -> Lanes:

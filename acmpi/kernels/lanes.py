@@ -13,7 +13,7 @@ from acmpi.kernels.machine import INDEX, call
 _FLAGS = ("contract", "arcp")
 _INSTRUCTIONS = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
 _INTRINSICS = {"sqrt": "sqrt", "absolute": "fabs", "floor": "floor", "copysign": "copysign"}
-_COMPARISONS = {"less": "<", "greater": ">", "equal": "=="}
+_COMPARISONS = {"less": "<", "greater": ">"}
 
 
 class Lanes(np.lib.mixins.NDArrayOperatorsMixin):

@@ -19,7 +19,7 @@ from acmpi.spectral.axes import Axis
 from acmpi.spectral.bases import Basis
 from acmpi.sweep.fourier import FourierProducts, padded_rule
 
-FFT_CROSSOVER = 96  # modes; measured, see docs/performance.md
+FFT_CROSSOVER = 64  # modes; measured, see docs/performance.md
 _SMALL_PRODUCT = 10**6  # up to this m·n·k, OpenBLAS's AVX-512 kernels need no packed copies
 _STRIP = 32  # the columns that those kernels hold in registers
 _UNCUT_MATRIX = 1 << 14  # entries; a larger one is read a strip at a time
