@@ -1,9 +1,11 @@
 """The equation in the modes: u′ = −m (κλu + N(u)) + S, with m = M or Mλ."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from acmpi.case.expressions import Expression
 from acmpi.model.equation import Curvature, Equation, curvatures_from
 from acmpi.model.wall_values import WallValues
 from acmpi.sweep.pointwise import Integrands, Pointwise
@@ -13,7 +15,8 @@ from acmpi.sweep.sweep import Sweep
 class Terms(NamedTuple):
     """An input for a `ModalFormula`, inside which the methods give the values at one mode."""
 
-    force: Any  # N, once `Forces` has been called
+    force: Any  # N, once `Forces` has been called, in multiples of `unit`
+    unit: Any
     source: Any  # of Cahn-Hilliard fields
     eigenvalues: Any  # by row and by column
     pull: Any  # of the walls' values
@@ -33,7 +36,7 @@ class Terms(NamedTuple):
 
     def potential(self, field: Any) -> Any:
         """μ, less S/M for Allen-Cahn."""
-        return self.stiffness() * field + self.kappa * self.pull + self.force
+        return self.stiffness() * field + self.kappa * self.pull + self.unit * self.force
 
     def gradient_energy(self, field: Any) -> Any:
         return field * (self.stiffness() * field / 2 + self.kappa * self.pull)
@@ -58,10 +61,13 @@ class Forces:
         holds_mean = all(part.start == 0 for part in space.block)
         self._fixed_means = [k for k, f in enumerate(fields) if f.conserves_mass and holds_mean]
         self._equation, self._sweep = equation, sweep
-        self._sources = list(zip(equation.flux_sources, sweep.extra_work, strict=True))
+        self._units = _units(equation)
+        extra_units = self._units[len(fields) :]
+        self._sources = list(zip(equation.flux_sources, sweep.extra_work, extra_units, strict=True))
         self._trips: dict[bool, Pointwise] = {}
         self.terms = Terms(
             force=sweep.work,
+            unit=1.0 if equation.is_double else by_field(self._units[: len(fields)]),
             source=space.zeros() if equation.flux_sources else 0.0,
             eigenvalues=space.eigenvalues(),
             pull=self.walls.pull,
@@ -88,17 +94,20 @@ class Forces:
         totals = self._trips[watching](time)
         for field in self._fixed_means:  # with no force, the constant mode never moves
             self._work[field].flat[0] = 0
-        for field, source in self._sources:
-            self.terms.source[field] = source
+        for field, source, unit in self._sources:
+            np.multiply(source, unit, out=self.terms.source[field], dtype=float)
             if field in self._fixed_means:
                 self.terms.source[field].flat[0] = 0
         return totals
 
     def _plan(self, watching: bool) -> Pointwise:
         equation = self._equation
-        forces = [*equation.forces, *equation.flux_sources.values()]
+        forces = self._in_units([*equation.forces, *equation.flux_sources.values()])
         inside = Integrands(forces)
-        walls = {wall: Integrands(equation.wall_slopes(wall)) for wall in equation.wall_densities}
+        walls = {
+            wall: Integrands(self._in_units(equation.wall_slopes(wall)))
+            for wall in equation.wall_densities
+        }
         if watching:
             inside = Integrands(forces, [equation.density], equation.curvature_extremes)
             for wall, density in equation.wall_densities.items():
@@ -106,3 +115,17 @@ class Forces:
                     walls[wall].forces, [density], equation.wall_extremes(wall)
                 )
         return Pointwise(self._sweep, equation.names, inside, walls)
+
+    def _in_units(self, forces: list[Expression]) -> list[Expression]:
+        return [force / unit for force, unit in zip(forces, self._units, strict=False)]
+
+
+def _units(equation: Equation) -> list[float]:
+    """For each channel, a power of two that brings its force to about the size of the field.
+
+    In SI units a force could otherwise leave the range of single precision.
+    """
+    eigenvalue = sum(basis.wavenumber**2 for basis in equation.bases[0])
+    sizes = [field.kappa * eigenvalue or 1 / field.mobility for field in equation.fields]
+    sizes += [equation.fields[k].mobility * eigenvalue * sizes[k] for k in equation.flux_sources]
+    return [1.0 if equation.is_double else 2.0 ** round(math.log2(size)) for size in sizes]

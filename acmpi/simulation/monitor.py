@@ -13,6 +13,7 @@ from acmpi.simulation.plan import Plan
 from acmpi.stepping.solver import Solver
 
 _HIGH_TAIL = 3e-3
+_LEAST_SINGLE_NORM = 1e-22  # the sweep rounds to 2e-31
 _FIRST_UNPROMPTED_LOOK = 256  # steps; from there at every doubling, if no table is written
 _HIGH_LOOKS = 5  # in a row, over which a rough start's tail would have fallen
 
@@ -22,6 +23,7 @@ class Monitor:
         self._solver = solver
         self._said: set[str] = set()
         self._high_tails: list[float] = []
+        self._largest_norm = 0.0
 
     def already_said(self, plan: Plan) -> None:
         if resolution_warning(plan.case, plan.equation):
@@ -43,6 +45,7 @@ class Monitor:
         if is_measured or is_doubling or solver.finished:
             self._look_at_range()
             self._look_at_tail()
+            self._look_at_size()
 
     def _look_at_range(self) -> None:
         potential, measures = self._solver.equation.potential, self._solver.measures()
@@ -75,6 +78,18 @@ class Monitor:
                 "tail",
                 f"the field is under-resolved: at t = {solver.progress.time:g} its spectral_tail "
                 f"is still {tail:.1e}, so it is wrong by about as much. Raise domain.modes.",
+            )
+
+    def _look_at_size(self) -> None:
+        solver = self._solver
+        norm = math.sqrt(solver.measures().norm_squared.max())
+        self._largest_norm = max(self._largest_norm, norm)
+        is_lost = not solver.equation.is_double and self._largest_norm < _LEAST_SINGLE_NORM
+        if is_lost and "size" not in self._said:
+            self._warn(
+                "size",
+                f'the field\'s L2 norm is only {norm:.1g}, which domain.precision = "single" '
+                'cannot hold accurately. Use other units, or "double".',
             )
 
     def _warn(self, topic: str, message: str) -> None:

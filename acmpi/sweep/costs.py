@@ -11,11 +11,13 @@ from threadpoolctl import threadpool_limits
 from acmpi.errors import InputError
 from acmpi.parallel.threads import usable_cores
 from acmpi.spectral.bases import Basis
+from acmpi.sweep import fft
 from acmpi.sweep.products import uses_fft
 
 Grid = tuple[int, ...]
 
-_FFT_FLOPS = 32  # dense flops that take as long as an FFT does, per node and bit of its length
+# Dense flops that take as long for each node: of an FFT's instruction, and of all around it.
+_FFT_FLOPS, _FFT_OVERHEAD = 1.0, 35.0
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,8 @@ class Machine:
 
     flops: float = 50e9  # of a large matrix product
     efficiency: float = 0.88  # of the sweep's products against that
-    seconds_per_point: float = 0.3e-9  # of the pointwise pass
-    seconds_per_mode: float = 2.5e-9  # of the scheme's passes
+    seconds_per_point: float = 0.4e-9  # of the pointwise pass
+    seconds_per_mode: float = 2e-9  # of the scheme's passes
     copy_rate: float = 5e9  # bytes a second through a transpose, whether they leave or stay
     network_rate: float = 1e9  # bytes a second that leave the rank, beyond the cost of copying
     latency: float = 2e-6  # seconds a message
@@ -78,14 +80,17 @@ def step_cost(
     modes = math.prod(shape)
     flops, copied, sent, messages, stored = 0.0, 0, 0, 0, 0
     for k, basis in enumerate(bases):
-        shape[k] = 2 * basis.node_pairs
+        pairs = basis.node_pairs + basis.has_wall_nodes
+        shape[k] = 2 * pairs
         size = math.prod(shape)
-        per_node = _FFT_FLOPS * math.log2(basis.node_pairs) if uses_fft(basis) else basis.slots
+        per_node = basis.slots * (1.0 if basis.has_parity else 2.0)
+        if uses_fft(basis):
+            per_node = _FFT_OVERHEAD + _FFT_FLOPS * fft.cost(basis.node_pairs)
         flops += 2 * size * per_node
         if k < stored_axes(grid):
             stored += size
         if k < len(grid) and grid[k] > 1:
-            shape[k] = 2 * math.ceil(basis.node_pairs / grid[k])
+            shape[k] = 2 * math.ceil(pairs / grid[k])
             kept = math.prod(shape)
             shape[k + 1] = bases[k + 1].slots
             both = size + math.prod(shape)
@@ -93,10 +98,11 @@ def step_cost(
             copied += both
             sent += both - 2 * kept
             messages += 2 * (grid[k] - 1)
-    size = 8 * channels
+    itemsize = np.dtype(dtype).itemsize
+    size = itemsize * channels
     points = channels * math.prod(shape)
     return StepCost(
-        channels * flops,
+        channels * flops * itemsize / 8,  # singles go twice as fast
         points,
         channels * modes,
         size * copied,

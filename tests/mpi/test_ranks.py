@@ -117,10 +117,15 @@ def test_one_blas_thread_a_rank():
         assert simulation.layout.endswith("1 thread(s) each")
 
 
-def test_the_cost_model_counts_the_bytes_that_are_sent(pencils):
+@pytest.mark.parametrize("precision", ["double", "single"])
+def test_the_cost_model_counts_the_bytes_that_are_sent(precision, pencils):
+    case = make_case(3, domain__modes=[12, 24, 36], domain__precision=precision)
     with (
         join() as ranks,
-        Solver(make_case(3, domain__modes=[12, 24, 36]), ranks, pencils) as solver,
+        Solver(case, ranks, pencils) as solver,
     ):
         sent = sum(transpose.bytes_sent for transpose in solver.sweep.transposes)
-        assert step_cost(solver.space.bases, pencils).bytes_sent == sent
+        assert step_cost(solver.space.bases, pencils).bytes_sent == sent * (
+            1 + (precision == "single")
+        )
+        assert step_cost(solver.space.bases, pencils, 1, solver.sweep.dtype).bytes_sent == sent

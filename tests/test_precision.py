@@ -1,0 +1,72 @@
+"""The sweep in single precision."""
+
+import numpy as np
+import pytest
+from support import TESTS, make_case, mixed_case, results_of, run_steps, solve, table_of
+
+import acmpi
+
+SINGLE = {"domain.precision": "single"}
+WALLS = {"walls__x_low": {"value": "y/3"}, "walls__y_high": {"contact_angle": 50}}
+CASES = {
+    "3D": lambda: make_case(3),
+    "fast transforms": lambda: make_case(domain__modes=[128, 100], domain__boundary="periodic"),
+    "walls": lambda: make_case(**WALLS),
+    "bdf": lambda: make_case(time__dt=None, time__tolerance=1e-5, time__end=3),
+    "fields": lambda: mixed_case(fields__c__source="eta1*sin(pi*x)", time__tolerance=1e-5),
+    "nickel": lambda: acmpi.Case.from_file(TESTS / "problems/nickel.toml"),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_it_agrees_with_double_and_resumes_bitwise(name, tmp_path):
+    case = CASES[name]().with_settings(SINGLE)
+    row, values = solve(case, directory=tmp_path / "whole")
+    wanted_row, wanted = solve(CASES[name]())
+    assert 0 < np.abs(values - wanted).max() < 1e-5
+    assert row.step < 1.3 * wanted_row.step
+    run_steps(case, 7, directory=tmp_path / "broken")
+    solve(case, directory=tmp_path / "broken")
+    assert results_of(tmp_path / "broken") == results_of(tmp_path / "whole")
+
+
+def test_conserved_means_hold_as_in_double(tmp_path):
+    solve(mixed_case(fields__eta__conserve_mass=True).with_settings(SINGLE), directory=tmp_path)
+    for column in ("mean_c", "mean_eta1"):
+        assert np.ptp([row[column] for row in table_of(tmp_path)]) < 1e-15
+
+
+def scaled(length, energy, size):
+    """The same problem in any units."""
+    field = {
+        "kappa": 0.01 * energy * (length / size) ** 2,
+        "mobility": size**2 / energy,
+        "initial": f"{size}*0.5*cos(3*x/{length})*cos(2*y/{length} - z/{length})",
+    }
+    return acmpi.Case.from_dict(
+        {
+            "model": {"free_energy": f"{energy}*((u/{size})^2 - 1)^2/4"},
+            "fields": {"u": field},
+            "domain": {"bounds": [[0, length]] * 3, "modes": 12, "precision": "single"},
+            "time": {"dt": 0.02, "end": 1},
+        }
+    )
+
+
+@pytest.mark.parametrize(
+    ("length", "energy", "size"),
+    [(1e-9, 1e9, 1), (1e-9, 1e-9, 1e-3), (1e-7, 1e28, 1e25), (1e6, 1e-25, 1)],
+)
+def test_units_do_not_matter(length, energy, size):
+    wanted = solve(scaled(1, 1, 1))[1]
+    np.testing.assert_allclose(solve(scaled(length, energy, size))[1] / size, wanted, atol=1e-5)
+
+
+def test_a_field_too_small_to_hold_is_warned_of(caplog):
+    solve(scaled(1e-9, 1e-9, 1e-14))
+    assert "domain.precision" in caplog.text
+
+
+def test_a_tolerance_that_it_cannot_meet_is_refused():
+    with pytest.raises(acmpi.InputError, match=r"time\.tolerance: .*1e-05 or more"):
+        make_case(time__dt=None, time__tolerance=1e-6, domain__precision="single")
