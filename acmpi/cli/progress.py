@@ -1,16 +1,12 @@
-"""Progress and messages: a bar on a terminal, and plain lines in a log."""
+"""Messages, which make way for the progress bar."""
 
 import contextlib
 import logging
-import math
 import sys
-import time
-from typing import Any, ClassVar, Self
 
-from acmpi.case.durations import format_duration
-from acmpi.parallel.launcher import writes_to_terminal
+from acmpi.simulation.progress import Meter
 
-_BAR_PERIOD, _SHORTEST_LINE_PERIOD, _LONGEST_LINE_PERIOD = 0.1, 2.0, 600.0  # seconds
+__all__ = ["Messages", "Meter"]
 
 
 class Messages(logging.Handler):
@@ -23,60 +19,3 @@ class Messages(logging.Handler):
                 Meter.bar.clear()
             stream = sys.stderr if is_warning else sys.stdout
             print("warning: " * is_warning + record.getMessage(), file=stream, flush=True)
-
-
-class Meter:
-    """Shows the way from `first` to `last`, with the time left."""
-
-    bar: ClassVar[Any] = None
-
-    def __init__(self, first: float, last: float) -> None:
-        self._first, self._last = first, last
-        self._started = time.monotonic()
-        self._is_terminal = writes_to_terminal()
-        self._next = self._started + (0 if self._is_terminal else _SHORTEST_LINE_PERIOD)
-
-    @property
-    def is_due(self) -> bool:
-        return time.monotonic() >= self._next
-
-    def show(self, reached: float, text: str) -> None:
-        now = time.monotonic()
-        elapsed, done = now - self._started, reached - self._first
-        left = elapsed * (self._last - reached) / done if done > 0 else math.inf
-        share = min(1.0, reached / self._last) if self._last else 1.0
-        text += f", {format_duration(round(left))} left" if math.isfinite(left) else ""
-        if self._is_terminal:
-            self._next = now + _BAR_PERIOD
-            self._draw(share, text)
-        else:  # ever more rarely, so that a long run's log stays readable
-            self._next = now + min(_LONGEST_LINE_PERIOD, max(_SHORTEST_LINE_PERIOD, elapsed / 4))
-            logging.getLogger("acmpi").info("%3.0f%%  %s", 100 * share, text)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        if Meter.bar is not None:
-            Meter.bar.close()
-            Meter.bar = None
-
-    def _draw(self, share: float, text: str) -> None:
-        if Meter.bar is None:
-            import shutil
-
-            from tqdm import tqdm
-
-            # A launcher's terminal has no size, and gets the default of 80 columns.
-            columns, lines = shutil.get_terminal_size()
-            shape = "{percentage:3.0f}% |{bar}| {desc}"
-            Meter.bar = tqdm(
-                total=1,
-                file=sys.stdout,
-                bar_format=shape,
-                ncols=columns - 1,
-                nrows=lines,
-                leave=False,
-            )
-        Meter.bar.n = share
-        Meter.bar.set_description_str(text)

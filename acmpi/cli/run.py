@@ -9,8 +9,8 @@ import click
 
 from acmpi.case.durations import format_duration, parse_walltime
 from acmpi.cli import options
-from acmpi.cli.progress import Meter
 from acmpi.parallel import signals
+from acmpi.simulation.progress import Meter
 
 if TYPE_CHECKING:
     from acmpi.parallel.ranks import Ranks
