@@ -112,6 +112,7 @@ class BoxView:
         # The ticks of x and y would meet at the nearest corner.
         first = low + (high - low) * (0.1 if axis == 1 else -1e-9)
         ticks = [tick for tick in ticks if first <= tick <= high + 1e-9 * (high - low)]
+        ticks = ticks if length > 0.12 else ticks[-1:]  # a short edge has room for one
         _add_lines(axes, [np.array([at(tick, 0), at(tick, 0.018)]) for tick in ticks], _INK)
         for tick in ticks:
             axes.text(*at(tick, 0.065), f"{tick:.6g}", ha="center", va="center", size="small")
