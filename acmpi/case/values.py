@@ -118,6 +118,11 @@ def path(value: Any) -> str:
 
 def formula(value: Any) -> str:
     """An expression's text. A bare number is an expression too."""
+    if is_list(value) or callable(value):
+        raise ValueError(
+            'must be an expression in quotes, such as "sin(x)". In Python, a start from an array '
+            "or a function is an argument: acmpi.solve(case, initial=...)."
+        )
     return text(value) if isinstance(value, str) else repr(number()(value))
 
 
