@@ -1,6 +1,6 @@
 """An MPI-distributed spectral solver for the Allen-Cahn equation.
 
-The names in ``__all__`` are the public API; the subpackages are not.
+The names in ``__all__`` are the public API; the modules that hold them are not.
 """
 
 from importlib import import_module
@@ -10,10 +10,10 @@ from acmpi.errors import AcmpiError, InputError, RunError
 
 if TYPE_CHECKING:
     from acmpi.case.schema import Case
+    from acmpi.fields import Field, load
     from acmpi.model.diagnostics import Diagnostics
-    from acmpi.simulation.loop import Simulation
-    from acmpi.spectral.field import Field
-    from acmpi.storage.loading import load
+    from acmpi.runs import Run, open_run
+    from acmpi.solving import Simulation, solve
 
 __version__ = "0.1.0"
 __all__ = [
@@ -22,18 +22,24 @@ __all__ = [
     "Diagnostics",
     "Field",
     "InputError",
+    "Run",
     "RunError",
     "Simulation",
     "load",
+    "open_run",
+    "solve",
 ]
 
 # Imported on first use, so that `acmpi --help` does not wait for NumPy.
 _HOMES = {
     "Case": "acmpi.case.schema",
     "Diagnostics": "acmpi.model.diagnostics",
-    "Field": "acmpi.spectral.field",
-    "Simulation": "acmpi.simulation.loop",
-    "load": "acmpi.storage.loading",
+    "Field": "acmpi.fields",
+    "Run": "acmpi.runs",
+    "Simulation": "acmpi.solving",
+    "load": "acmpi.fields",
+    "open_run": "acmpi.runs",
+    "solve": "acmpi.solving",
 }
 
 

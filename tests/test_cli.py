@@ -133,3 +133,11 @@ def test_a_write_beyond_the_size_limit_fails_cleanly_and_resumes(here):
 def test_a_serial_run_inside_an_allocation_works(here):
     allocation = {"SLURM_JOB_ID": "7", "SLURM_NTASKS": "8", "SLURM_PROCID": "0"}
     assert acmpi_command("run", write_case(here), env=allocation)[0] == 0
+
+
+def test_a_run_that_ends_at_0_says_that_it_wrote_the_start(here):
+    case = write_case(here, time__end=0)
+    assert acmpi_command("run", case, "-o", "a")[1].startswith(
+        "Wrote the start to a: step 0, t = 0"
+    )
+    assert "nothing to do" in acmpi_command("run", case, "-o", "a")[1]

@@ -59,8 +59,7 @@ def command(
     if not is_first_process():
         return
     from acmpi.plots import saving
-    from acmpi.plots.panels import Style, read_aspect
-    from acmpi.plots.planes import Plane
+    from acmpi.plots.panels import Style
     from acmpi.storage.choosing import refuse_case_file
     from acmpi.storage.guard import Destination
 
@@ -70,9 +69,7 @@ def command(
             "--energy draws a chart, and cannot go with --animate, --field, --view, --aspect, "
             "--slice or --points."
         )
-    style = Style(
-        None if plane is None else Plane.from_text(plane), view, read_aspect(aspect), points
-    )
+    style = Style.of(plane, view, aspect, points)
     for path in paths:
         refuse_case_file(path)
     if output:

@@ -1,7 +1,6 @@
 """acmpi run"""
 
 import time
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,7 +9,6 @@ import click
 from acmpi.case.durations import format_duration, parse_walltime
 from acmpi.cli import options
 from acmpi.parallel import signals
-from acmpi.simulation.progress import Meter
 
 if TYPE_CHECKING:
     from acmpi.parallel.ranks import Ranks
@@ -58,29 +56,19 @@ def command(
             restart=restart,
             overwrite=overwrite,
         ) as simulation:
-            if simulation.finished:
+            if simulation.was_finished:
                 ranks.say(
                     f"{simulation.directory}: finished at t = {simulation.time:g}; nothing to do."
                 )
                 return 0
+            if simulation.finished:
+                ranks.say(f"Wrote the start to {simulation.directory}: {simulation.status}.")
+                return 0
             ranks.say(f"Running {name} in {simulation.directory} on {simulation.layout}.")
             first_step = simulation.steps
-            with Meter(simulation.time, case.time.end) as meter:
-                if ranks.is_root:
-                    simulation.add_callback(partial(_show, meter))
-                simulation.run(walltime - (time.monotonic() - invocation.started))
+            simulation.run(walltime - (time.monotonic() - invocation.started), progress=True)
             _conclude(ranks, simulation, simulation.steps - first_step, invocation.started)
             return 0 if simulation.finished else options.EXIT_STOPPED
-
-
-def _show(meter: Meter, simulation: "Simulation") -> None:
-    if meter.is_due:
-        meter.show(simulation.time, _state(simulation))
-
-
-def _state(simulation: "Simulation") -> str:
-    energy = f", energy {row.energy:.6g}" if (row := simulation.last_row) else ""
-    return f"step {simulation.steps}, t = {simulation.time:.6g}{energy}"
 
 
 def _conclude(ranks: "Ranks", simulation: "Simulation", steps: int, started: float) -> None:
@@ -88,10 +76,10 @@ def _conclude(ranks: "Ranks", simulation: "Simulation", steps: int, started: flo
 
     if simulation.finished:
         is_early = simulation.time < simulation.case.time.end * (1 - 1e-9)
-        ranks.say(f"Finished{' (steady)' * is_early} at {_state(simulation)}.")
+        ranks.say(f"Finished{' (steady)' * is_early} at {simulation.status}.")
     else:
         ranks.say(
-            f"Stopped by {simulation.stopped_by} at {_state(simulation)}, with a checkpoint. "
+            f"Stopped by {simulation.stopped_by} at {simulation.status}, with a checkpoint. "
             "Run the same command again to go on."
         )
     if (error := simulation.time_error) is not None and simulation.finished:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
@@ -27,16 +27,22 @@ class Style:
     aspect: float | None = None  # the most that one side is drawn longer than another
     points: int | None = None
 
-    def __post_init__(self) -> None:
-        if self.view not in (None, *VIEWS):
-            raise InputError(f"--view: {self.view} is not known. {suggest(str(self.view), VIEWS)}")
-        if self.view and self.plane:
+    @classmethod
+    def of(
+        cls, plane: str | None, view: str | None, aspect: str | float | None, points: int | None
+    ) -> Self:
+        """From the options as a user gives them."""
+        if view not in (None, *VIEWS):
+            raise InputError(f"--view: {view} is not known. {suggest(str(view), VIEWS)}")
+        if view and plane:
             raise InputError("--view shows the whole box, and cannot go with --slice. Keep one.")
+        if points is not None and points < 2:
+            raise InputError(f"--points: {points} will not do. Give at least 2.")
+        cut = None if plane is None else Plane.from_text(plane)
+        return cls(cut, view, None if aspect is None else _read_aspect(aspect), points)
 
 
-def read_aspect(given: str | float | None) -> float | None:
-    if given is None:
-        return None
+def _read_aspect(given: str | float) -> float:
     try:
         ratio = math.inf if str(given).lower() == "equal" else float(given)
     except ValueError:

@@ -14,14 +14,15 @@ from acmpi.errors import InputError
 from acmpi.model.diagnostics import Diagnostics
 from acmpi.parallel import signals
 from acmpi.parallel.world import join
+from acmpi.simulation.given import GivenStart
 from acmpi.simulation.monitor import Monitor
 from acmpi.simulation.outputs import Outputs
 from acmpi.simulation.plan import plan_run
+from acmpi.simulation.progress import Meter
 from acmpi.simulation.resume import restart_from, resume
 from acmpi.simulation.schedule import Schedule
-from acmpi.simulation.start import input_files, inputs_digest, start
+from acmpi.simulation.start import input_files, inputs_digest
 from acmpi.simulation.stopping import Watch
-from acmpi.spectral.field import Field
 from acmpi.stepping.solver import Solver
 from acmpi.storage.checkpoints import describe
 from acmpi.storage.directory import RunDirectory
@@ -34,6 +35,7 @@ class Simulation:
     """Starts a case in its directory, or resumes it there. Under MPI every method is collective.
 
     comm       an mpi4py communicator; by default all the launcher's ranks
+    initial    an array indexed [x, y, z], a function of the coordinates, or a dict of them by field
     directory  in place of the case's own
     grid       the process grid (p, q); by default the fastest
     threads    for each rank; by default every core without a launcher, and one under it
@@ -47,6 +49,7 @@ class Simulation:
         case: Case,
         comm: Any = None,
         *,
+        initial: Any = None,
         directory: PathLike | None = None,
         grid: Sequence[int] | None = None,
         threads: int | None = None,
@@ -54,17 +57,24 @@ class Simulation:
         overwrite: bool = False,
         write: bool = True,
     ) -> None:
+        if not isinstance(case, Case):
+            raise InputError(
+                "Simulation: give a Case first, as from acmpi.Case.from_file or from_example."
+            )
         self.case = case
         self.directory = case.directory if directory is None else Path(directory)
         self.stopped_by: str | None = None
-        self._callbacks: list[tuple[Schedule, Callable[[Simulation], object]]] = []
+        self._callbacks: list[tuple[Schedule, Callable[[Any], object]]] = []
         self._rows = Schedule(every=case.output.diagnostics_every)
         self._snapshots = Schedule(interval=case.output.snapshot_interval)
         self._checkpoints = Schedule(every=case.output.checkpoint_every)
         self._outputs: Outputs | None = None
         self._last_row: Diagnostics | None = None
-        self._is_usable = True
+        self._final_row: Diagnostics | None = None
+        self._last_request = ""  # to stop, even if it came too late to matter
+        self._is_sound, self._is_closed = True, False
 
+        self._comm = comm
         self._ranks = ranks = join(comm)
         with ExitStack() as resources:
             resources.callback(ranks.close)
@@ -72,20 +82,24 @@ class Simulation:
                 store = RunDirectory(self.directory.absolute()) if write else None
                 parent = None if restart is None else Path(restart)
                 own = None if overwrite or store is None else store.path
-                plan = plan_run(case, ranks, grid, own, parent)
+                is_read = isinstance(initial, GivenStart)
+                given = initial if is_read else GivenStart(case, initial, ranks)
+                if given.digest and parent:
+                    raise InputError("initial: cannot go with restart. Keep one of the two.")
+                plan = plan_run(given.likeness, ranks, grid, own, parent)
                 if store:
                     resources.callback(store.lock.release)
                     ranks.on_root(store.inspect)
-                self._solver = Solver(plan.case, ranks, plan.grid, threads)
+                self._solver = Solver(given.to_run(plan.case), ranks, plan.grid, threads)
                 resources.callback(self._solver.close)
                 resources.callback(self._close_outputs)
                 stop_file = store.stop_file if store else None
                 self._watch = Watch(ranks, stop_file, 60 * case.output.checkpoint_minutes)
-                self._open(store, parent, overwrite)
+                self._open(store, parent, overwrite, given)
                 for survey in plan.surveys:
                     ranks.say(f"Read {survey.summary}.")
                 self._monitor = Monitor(self._solver)
-                for warning in [] if self.finished else plan.warnings():
+                for warning in [] if self.was_finished else given.warnings + plan.warnings():
                     ranks.warn(warning)
                 self._monitor.already_said(plan)
             self._resources = resources.pop_all()
@@ -116,12 +130,6 @@ class Simulation:
         return self._solver.finished
 
     @property
-    def field(self) -> Field:
-        """A copy of the field now. It stays distributed, so evaluating it is collective."""
-        self._require_usable()
-        return self._solver.field()
-
-    @property
     def last_row(self) -> Diagnostics | None:
         """The newest row that this simulation wrote. Unlike `diagnostics`, it costs nothing."""
         return self._last_row
@@ -138,13 +146,21 @@ class Simulation:
         grid = f" as a {show(space.grid.shape)} grid" if self._ranks.size > 1 else ""
         return f"{self._ranks.size} rank(s){grid}, {space.team.size} thread(s) each"
 
+    @property
+    def status(self) -> str:
+        """The step, the time and the newest energy, in words."""
+        energy = f", energy {row.energy:.6g}" if (row := self._last_row) else ""
+        return f"step {self.steps}, t = {self.time:.6g}{energy}"
+
     def diagnostics(self) -> Diagnostics:
+        if self._final_row is not None:
+            return self._final_row
         self._require_usable()
         return self._solver.diagnostics()
 
     def add_callback(
         self,
-        function: Callable[["Simulation"], object],
+        function: Callable[[Self], object],
         *,
         every: int | None = None,
         interval: float | None = None,
@@ -169,30 +185,41 @@ class Simulation:
         with self._ranks.guard():
             self._step()
 
-    def run(self, max_walltime: float | None = None) -> bool:
-        """Go on to the end and return True, or stop early with a checkpoint and return False.
-
-        `max_walltime` is in seconds from now, the last write included. `stopped_by` says why.
-        """
+    def run(
+        self,
+        max_walltime: float | None = None,
+        *,
+        until: float | None = None,
+        progress: bool = False,
+    ) -> bool:
+        """Go on to the end or to `until` and return True, or stop with a checkpoint and False."""
         self._require_usable()
-        with self._ranks.guard(), signals.deferred():
-            self._watch.begin(math.inf if max_walltime is None else max_walltime)
-            self.stopped_by = None
-            if not self.finished and (reason := self._watch.poll().stop_reason):
+        goal, watch = self._goal(until), self._watch
+        meter = Meter(self.time, goal)
+        with self._ranks.guard(), signals.deferred(), meter:
+            watch.begin(math.inf if max_walltime is None else max_walltime)
+            self.stopped_by, self._last_request = None, ""
+            if not self._is_at(goal) and (reason := watch.poll().stop_reason):
+                self._last_request = reason
                 self._save_progress(reason)
                 self._note_stop(reason)
-            while not (self.finished or self.stopped_by):
-                self._step()
-            self._watch.begin(math.inf)
-        return self.finished
+            while not (self._is_at(goal) or self.stopped_by):
+                self._step(goal)
+                if progress and self._ranks.is_root and meter.is_due:
+                    meter.show(self.time, self.status)
+            watch.begin(math.inf)
+            # A signal during the last write is too late for this run, but not for the script.
+            self._last_request = watch.poll().stop_reason or self._last_request
+        return self._is_at(goal) and not self.stopped_by
 
     def close(self) -> None:
         """Checkpoint any unsaved steps, and free the directory, the threads and the MPI handles."""
         with self._resources:
-            if self._is_usable:
-                self._is_usable = False
+            was_open, self._is_closed = not self._is_closed, True
+            if was_open and self._is_sound:
                 with self._ranks.guard():
                     self._save_progress("close")
+                    self._final_row = self._solver.diagnostics()
 
     def __enter__(self) -> Self:
         return self
@@ -202,10 +229,13 @@ class Simulation:
             self._ranks.settle(error)
         self.close()
 
-    def _open(self, store: RunDirectory | None, restart: Path | None, overwrite: bool) -> None:
+    def _open(
+        self, store: RunDirectory | None, restart: Path | None, overwrite: bool, given: GivenStart
+    ) -> None:
         solver, ranks, began = self._solver, self._ranks, time.monotonic()
-        origin = resume(solver, store, restart) if store and not overwrite else None
+        origin = resume(solver, store, restart, given.digest) if store and not overwrite else None
         resumes = origin is not None
+        self.was_finished = resumes and self.finished
         if origin is not None:
             self._watch.note_checkpoint(time.monotonic() - began)
             if self.finished:
@@ -213,13 +243,13 @@ class Simulation:
             ranks.say(f"Resuming {self.directory} from step {self.steps}, t = {self.time:g}.")
         else:
             if store:
-                ranks.on_root(lambda: store.require_outside(restart, *input_files(self.case)))
+                ranks.on_root(lambda: store.require_outside(restart, *input_files(given.case)))
             parent = ""
             if restart:
                 parent = restart_from(solver, restart)
             else:
-                start(solver)
-            digest = ranks.on_root(lambda: inputs_digest(self.case))
+                given.start(solver)
+            digest = ranks.on_root(lambda: f"{inputs_digest(given.case)} {given.digest}".strip())
             origin = dataclasses.replace(
                 describe(solver), restarted_from=parent, input_digest=digest
             )
@@ -229,18 +259,20 @@ class Simulation:
             if not resumes:
                 self._write(row=True, snapshot=True, checkpoint=True)
 
-    def _step(self) -> None:
+    def _step(self, until: float | None = None) -> None:
         solver, time_before = self._solver, self.time
-        self._is_usable = False  # a step that fails leaves the levels half overwritten
-        solver.advance()
-        self._is_usable, progress, is_last = True, solver.progress, solver.finished
+        self._is_sound = False  # a step that fails leaves the levels half overwritten
+        solver.advance(until)
+        self._is_sound, progress, is_last = True, solver.progress, solver.finished
         try:
             for schedule, function in self._callbacks:
                 if schedule.is_due(progress, time_before):
                     function(self)
             reason, clock_is_due = self._watch.poll()
+            self._last_request = reason
+            has_arrived = until is not None and solver.has_reached(until)
             reason = "" if is_last else reason
-            ends = is_last or bool(reason)
+            ends = is_last or has_arrived or bool(reason)
             is_row = ends or self._rows.is_due(progress, time_before)
             self._monitor.after_step(is_measured=is_row and self._outputs is not None)
             self._write(
@@ -250,7 +282,7 @@ class Simulation:
                 stopped_by=reason,
             )
         except BaseException:
-            self._is_usable = False  # a checkpoint now would vouch for output that is missing
+            self._is_sound = False  # a checkpoint now would vouch for output that is missing
             raise
         if reason:
             self._note_stop(reason)
@@ -281,6 +313,27 @@ class Simulation:
         if self._outputs:
             self._outputs.close()
 
+    def _goal(self, until: float | None) -> float:
+        end = self.case.time.end
+        if until is None:
+            return end
+        if not until <= end * (1 + 1e-12):
+            raise InputError(f"until: {until:g} is past time.end = {end:g}. Give a later time.end.")
+        if until < self.time * (1 - 1e-12):
+            raise InputError(
+                f"until: the run is at t = {self.time:g}, past {until:g}. Give a later time, or "
+                "begin again with overwrite=True."
+            )
+        return min(float(until), end)
+
+    def _is_at(self, goal: float) -> bool:
+        return self.finished or self._solver.has_reached(goal)
+
+    def _require_sound(self) -> None:
+        if not self._is_sound:
+            raise InputError("this simulation has failed. Make a new one to resume.")
+
     def _require_usable(self) -> None:
-        if not self._is_usable:
-            raise InputError("this simulation is closed or has failed. Make a new one to resume.")
+        self._require_sound()
+        if self._is_closed:
+            raise InputError("this simulation is closed. Make a new one to resume.")

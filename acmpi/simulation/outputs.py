@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from acmpi.case.schema import WRITTEN_MARK
 from acmpi.errors import InputError
 from acmpi.model.diagnostics import Diagnostics
+from acmpi.simulation.given import MARK
 from acmpi.stepping.solver import Solver
 from acmpi.storage.atomic import write_text
 from acmpi.storage.checkpoints import describe, write_checkpoint
@@ -22,6 +23,10 @@ from acmpi.storage.snapshots import write_snapshot
 from acmpi.storage.table import Table
 from acmpi.storage.writer import has_parallel_hdf5
 from acmpi.storage.xdmf import Frame, XdmfSeries
+
+_GIVEN_NOTE = (
+    "# Python gave the start, which is in the first snapshot. A constant stands for it below.\n"
+)
 
 
 class Outputs:
@@ -109,7 +114,8 @@ class Outputs:
 
     def _open_table(self, last_step: int) -> None:
         case = self._solver.case.with_settings({"output.directory": None})  # so that it can move
-        write_text(self._directory.case_file, WRITTEN_MARK + case.to_toml())
+        note = _GIVEN_NOTE if MARK in self._origin.input_digest else ""
+        write_text(self._directory.case_file, WRITTEN_MARK + note + case.to_toml())
         self._table = Table(self._directory.table, case.formulas.columns, last_step)
 
     @contextmanager

@@ -1,9 +1,12 @@
-"""Progress: a bar on a terminal, and plain lines in a log."""
+"""Progress: a bar on a terminal or in a notebook, and plain lines in a log."""
 
+import contextlib
+import html
 import logging
 import math
 import sys
 import time
+from importlib import import_module
 from typing import Any, ClassVar, Self
 
 from acmpi.case.durations import format_duration
@@ -20,8 +23,10 @@ class Meter:
     def __init__(self, first: float, last: float) -> None:
         self._first, self._last = first, last
         self._started = time.monotonic()
-        self._is_terminal = writes_to_terminal()
-        self._next = self._started + (0 if self._is_terminal else _SHORTEST_LINE_PERIOD)
+        self._is_notebook = _is_in_notebook()
+        self._has_bar = self._is_notebook or writes_to_terminal()
+        self._next = self._started + (0 if self._has_bar else _SHORTEST_LINE_PERIOD)
+        self._display: Any = None
 
     @property
     def is_due(self) -> bool:
@@ -33,20 +38,32 @@ class Meter:
         left = elapsed * (self._last - reached) / done if done > 0 else math.inf
         share = min(1.0, reached / self._last) if self._last else 1.0
         text += f", {format_duration(round(left))} left" if math.isfinite(left) else ""
-        if self._is_terminal:
+        if self._has_bar:
             self._next = now + _BAR_PERIOD
-            self._draw(share, text)
+            (self._draw_in_notebook if self._is_notebook else self._draw)(share, text)
         else:  # ever more rarely, so that a long run's log stays readable
             self._next = now + min(_LONGEST_LINE_PERIOD, max(_SHORTEST_LINE_PERIOD, elapsed / 4))
-            logging.getLogger("acmpi").info("%3.0f%%  %s", 100 * share, text)
+            _write_line(f"{100 * share:3.0f}%  {text}")
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
+        if self._display is not None:
+            self._display.update({"text/html": "", "text/plain": ""}, raw=True)
         if Meter.bar is not None:
             Meter.bar.close()
             Meter.bar = None
+
+    def _draw_in_notebook(self, share: float, text: str) -> None:
+        """Plain HTML, which needs no widgets."""
+        bar = f'<progress value="{share:.4f}"></progress> {html.escape(text)}'
+        data = {"text/html": bar, "text/plain": f"{share:.0%} {text}"}
+        if self._display is None:
+            display = import_module("IPython.display").display
+            self._display = display(data, raw=True, display_id=True)
+        else:
+            self._display.update(data, raw=True)
 
     def _draw(self, share: float, text: str) -> None:
         if Meter.bar is None:
@@ -67,3 +84,18 @@ class Meter:
             )
         Meter.bar.n = share
         Meter.bar.set_description_str(text)
+
+
+def _is_in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
+def _write_line(line: str) -> None:
+    """To the log, or to the output of a script that has set none up."""
+    log = logging.getLogger("acmpi")
+    if log.isEnabledFor(logging.INFO):
+        log.info("%s", line)
+    else:
+        with contextlib.suppress(OSError):
+            print(line, flush=True)

@@ -10,6 +10,7 @@ from acmpi.case.comparison import differences
 from acmpi.case.schema import Case
 from acmpi.case.values import shown
 from acmpi.errors import InputError
+from acmpi.simulation.given import MARK
 from acmpi.simulation.start import input_files, inputs_digest
 from acmpi.stepping.clock import Ticks
 from acmpi.stepping.levels import Progress
@@ -25,8 +26,13 @@ _NOT_THE_EQUATION = ("domain.", "initial.", "time.", "output.")
 _START_OVER = "choose another directory with -o, or discard this run with --overwrite"
 
 
-def resume(solver: Solver, directory: RunDirectory, restart: Path | None) -> Header | None:
-    """From the newest sound checkpoint. None if the directory holds no results."""
+def resume(
+    solver: Solver, directory: RunDirectory, restart: Path | None, given: str = ""
+) -> Header | None:
+    """From the newest sound checkpoint. None if the directory holds no results.
+
+    `given` is the digest of a start from Python.
+    """
     ranks = solver.ranks
     paths = ranks.on_root(lambda: list(directory.files("checkpoint").values()))
     for path in reversed(paths):
@@ -34,7 +40,7 @@ def resume(solver: Solver, directory: RunDirectory, restart: Path | None) -> Hea
             with open_on_all(path, ranks) as stored:
                 header = stored.header
                 ranks.on_root(
-                    lambda: _require_same_run(stored.header, solver.case, directory, restart)
+                    lambda: _require_same_run(stored.header, solver.case, directory, restart, given)
                 )
                 read_levels(stored, solver)
         except UnsoundFile as error:
@@ -116,14 +122,21 @@ def _has_results(directory: RunDirectory) -> bool:
 
 
 def _require_same_run(
-    header: Header, case: Case, directory: RunDirectory, restart: Path | None
+    header: Header, case: Case, directory: RunDirectory, restart: Path | None, given: str
 ) -> None:
+    of_files, mark, of_python = header.input_digest.partition(MARK)
+    if mark + of_python != given:
+        began = "another start" if given else "an array or a function in Python"
+        raise InputError(
+            f"{directory.path}: holds a run that began from {began}. Give the same `initial` to "
+            "resume it, choose another directory, or discard it with overwrite=True (--overwrite)."
+        )
     changed = differences(header.case, case)
-    if header.input_digest and (digest := inputs_digest(case)):
+    if of_files and (digest := inputs_digest(case)):
         keys = [f"{f.initial.key}.file" for f in case.formulas.fields if f.initial.file]
         for key in keys:  # it may have moved
             changed.pop(key, None)
-        if digest != header.input_digest:
+        if digest != of_files.strip():
             changed[keys[0]] = ("other contents", input_files(case)[0])
     if changed:
         raise InputError(

@@ -1,0 +1,94 @@
+"""The field that users hold: also an array, a picture and an xarray."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from acmpi.case.schema import Case
+from acmpi.errors import InputError
+from acmpi.parallel.ranks import Ranks
+from acmpi.spectral import field as spectral
+from acmpi.storage.choosing import refuse_case_file
+from acmpi.storage.loading import open_sound, read_field
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from xarray import DataArray
+
+
+class Field(spectral.Field):
+    """One field at one time. Get it from `load`, a run or a simulation.
+
+    It has a `name`, a `time`, a `step`, `bounds` and `modes`. `np.asarray(field)` gives its
+    values on the snapshot grid, indexed [x, y, z]. A simulation's field stays distributed, so all
+    its ranks must evaluate it together.
+    """
+
+    def __init__(self, field: spectral.Field, case: Case, ranks: Ranks | None = None) -> None:
+        """Not public. `ranks` replace those that the field's blocks are summed over."""
+        vars(self).update(vars(field))
+        self._case, self._ranks = case, ranks or self._ranks
+
+    @property
+    def coordinates(self) -> tuple[np.ndarray, ...]:
+        """Of the snapshot grid, an array for each axis, from wall to wall."""
+        pairs = zip(self.bounds, self._case.snapshot_shape, strict=True)
+        return tuple(np.linspace(*pair, count) for pair, count in pairs)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self.on_grid(*self.coordinates), dtype=dtype)
+
+    def on_grid(self, *coordinates: ArrayLike) -> np.ndarray:
+        """The values, indexed [x, y, z], on the product of one list of coordinates an axis."""
+        if any(np.squeeze(x).ndim > 1 for x in coordinates):
+            names = ", ".join("xyz"[: len(self.bounds)])
+            raise InputError(
+                f"on_grid: forms the grid itself. Write on_grid({names}) with the 1D arrays that "
+                "you gave to np.meshgrid. For scattered points, write field(points)."
+            )
+        return super().on_grid(*coordinates)
+
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        slice: str | None = None,
+        view: str | None = None,
+        aspect: float | str | None = None,
+        points: int | None = None,
+    ) -> "Figure":
+        """The picture of `acmpi plot`, with its options: in pyplot, or else saved at `path`."""
+        from acmpi.plots.panels import Style
+        from acmpi.plots.showing import show
+        from acmpi.plots.subjects import Subject, wells_of
+
+        subjects = [Subject(self.name, [self], wells_of(self._case))]
+        return show(subjects, path, Style.of(slice, view, aspect, points), self._ranks.is_root)
+
+    def to_xarray(self) -> "DataArray":
+        """The array with its name, coordinates and time."""
+        coordinates = dict(zip("xyz", self.coordinates, strict=False))
+        return import_xarray().DataArray(
+            np.asarray(self), coordinates | {"time": self.time}, list(coordinates), self.name
+        )
+
+
+def import_xarray() -> Any:
+    try:
+        import xarray
+    except ImportError:
+        raise InputError("to_xarray needs xarray. Install it with pip install xarray.") from None
+    return xarray
+
+
+def load(path: str | os.PathLike[str], field: str | None = None) -> Field:
+    """A field in a checkpoint or a snapshot, or its newest state in a run's directory.
+
+    `field` is its name; by default it is the first.
+    """
+    refuse_case_file(Path(path))
+    with open_sound(Path(path)) as stored:
+        return Field(read_field(stored, stored.field_index(field)), stored.header.case)

@@ -1,0 +1,127 @@
+"""What a run has stored, as arrays."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from acmpi.case.schema import Case
+from acmpi.errors import InputError
+from acmpi.fields import Field, import_xarray, load
+from acmpi.storage.choosing import refuse_case_file
+from acmpi.storage.directory import RunDirectory
+from acmpi.storage.header import Header
+from acmpi.storage.loading import open_sound, read_field
+from acmpi.storage.reader import StoredFile
+from acmpi.storage.table import read_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from xarray import Dataset
+
+
+class Run:
+    """Get one from `solve` or `open_run`. It holds no file open, and reads what is there now.
+
+    Nothing here is collective: any rank can use it alone.
+    """
+
+    def __init__(self, directory: Path) -> None:
+        self.directory = directory.absolute()
+        self._store, self._name = RunDirectory(self.directory), str(directory)
+
+    @property
+    def case(self) -> Case:
+        """With every default filled in."""
+        return self._header().case
+
+    @property
+    def names(self) -> list[str]:
+        """Of the fields."""
+        return self._header().fields
+
+    @property
+    def finished(self) -> bool:
+        return self._header().finished
+
+    @property
+    def table(self) -> dict[str, np.ndarray]:
+        """The columns of diagnostics.csv."""
+        table = read_table(self._store.table)
+        return table | {"step": table["step"].astype(int)}
+
+    @property
+    def times(self) -> np.ndarray:
+        """Of the snapshots."""
+        return np.array(list(self._snapshots()))
+
+    def field(self, name: str | None = None, time: float | None = None) -> Field:
+        """By default the first field, in its newest state. `time` is one of `times`."""
+        return load(self._path_at(time), name)
+
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        field: str | None = None,
+        time: float | None = None,
+        slice: str | None = None,
+        view: str | None = None,
+        aspect: float | str | None = None,
+        points: int | None = None,
+    ) -> "Figure":
+        """As `Field.plot`, with a panel for each field and a grain map for each family."""
+        from acmpi.plots.panels import Style
+        from acmpi.plots.showing import show
+        from acmpi.plots.subjects import subjects_in
+
+        subjects = subjects_in(self._path_at(time), field, self._name)
+        return show(subjects, path, Style.of(slice, view, aspect, points))
+
+    def to_xarray(self) -> "Dataset":
+        """Every field at every snapshot, in memory."""
+        xarray, frames = import_xarray(), []
+        for path in self._snapshots().values():
+            with open_sound(path) as stored:
+                case, names = stored.header.case, stored.header.fields
+                fields = [Field(read_field(stored, k), case) for k in range(len(names))]
+            frames.append(xarray.Dataset({field.name: field.to_xarray() for field in fields}))
+        return xarray.concat(frames, "time", data_vars="all", coords="minimal", join="exact")
+
+    def __repr__(self) -> str:
+        return f"Run({self._name!r})"
+
+    def _header(self) -> Header:
+        with open_sound(self.directory, verify=False) as stored:
+            return stored.header
+
+    def _snapshots(self) -> dict[float, Path]:
+        found = {}
+        for path in self._store.files("snapshot").values():
+            with StoredFile(path) as stored:
+                found[stored.header.progress.time] = path
+        return found
+
+    def _path_at(self, time: float | None) -> Path:
+        if time is None:
+            return self.directory
+        paths = {self._header().progress.time: self.directory} | self._snapshots()
+        nearest = min(paths, key=lambda stored: abs(stored - time))
+        if not abs(nearest - time) <= 1e-9 * abs(nearest):
+            raise InputError(
+                f"{self._name}: has no snapshot at t = {time:.12g}; the nearest is at "
+                f"{nearest:.12g}. Choose from run.times, or set output.snapshot_interval."
+            )
+        return paths[nearest]
+
+
+def open_run(directory: str | os.PathLike[str]) -> Run:
+    """A run that has finished, has stopped or is still going."""
+    path = Path(directory).expanduser()
+    refuse_case_file(path)
+    if not path.is_dir():
+        fault = "a file, which acmpi.load opens" if path.exists() else "no such directory"
+        raise InputError(f"{path}: {fault}. Give a run's directory.")
+    with open_sound(path, verify=False):
+        return Run(path)

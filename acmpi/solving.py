@@ -1,0 +1,142 @@
+"""Run a case from Python: to its end with `solve`, or under control as a `Simulation`."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from acmpi.case.examples import find_case
+from acmpi.case.schema import Case
+from acmpi.errors import InputError, RunError
+from acmpi.fields import Field
+from acmpi.parallel.ranks import Ranks
+from acmpi.parallel.world import join
+from acmpi.runs import Run
+from acmpi.simulation import loop
+from acmpi.simulation.given import GivenStart
+from acmpi.simulation.loop import PathLike
+from acmpi.simulation.start import input_files, inputs_digest
+
+
+class Simulation(loop.Simulation):
+    __doc__ = loop.Simulation.__doc__
+
+    @property
+    def field(self) -> Field:
+        """A copy of the first field now. It stays distributed, so evaluating it is collective."""
+        return self._field(0)
+
+    @property
+    def fields(self) -> dict[str, Field]:
+        """A copy of each field now, by name."""
+        return {name: self._field(k) for k, name in enumerate(self._solver.equation.names)}
+
+    def run(
+        self,
+        max_walltime: float | None = None,
+        *,
+        until: float | None = None,
+        progress: bool = False,
+    ) -> bool:
+        """Go on to the end or to the time `until`, and return True.
+
+        Or stop early with a checkpoint and a warning, and return False; `stopped_by` says why.
+        `max_walltime` is in seconds from now, the last write included. `progress` shows a bar.
+        """
+        has_arrived = super().run(max_walltime, until=until, progress=progress)
+        if not has_arrived:
+            self._ranks.warn(f"{self._account_of_stop()} Call run again to go on.")
+        return has_arrived
+
+    def _run_to_end(self, progress: bool) -> None:
+        has_arrived = super().run(progress=progress)
+        if self._last_request == "SIGINT":
+            raise KeyboardInterrupt(f"{self._account_of_stop()} Call solve again to go on.")
+        if not has_arrived or self._last_request.startswith("SIG"):
+            raise RunError(f"{self._account_of_stop()} Call solve again to go on.")
+
+    def _account_of_stop(self) -> str:
+        saved = f", with a checkpoint in {self.directory}" if self._outputs else ""
+        reason, end = self._last_request, self.case.time.end
+        return f"the run was stopped by {reason} at t = {self.time:g} of {end:g}{saved}."
+
+    def _field(self, index: int) -> Field:
+        self._require_sound()
+        ranks = _RanksAfterClosing(self._ranks, self._comm) if self._ranks.size > 1 else None
+        return Field(self._solver.field(index), self._solver.case, ranks)
+
+
+class _RanksAfterClosing(Ranks):
+    """Sums a field's blocks over handles of its own, since a field outlives its simulation's."""
+
+    def __init__(self, ranks: Ranks, comm: Any) -> None:
+        self.rank, self.size, self._comm = ranks.rank, ranks.size, comm
+
+    def add_arrays(self, array: np.ndarray) -> np.ndarray:
+        if self._comm is not None and not self._comm:
+            raise InputError("this field's communicator has been freed. Use acmpi.load instead.")
+        with join(self._comm) as ranks:
+            return ranks.add_arrays(array)
+
+
+def solve(
+    case: Case | PathLike | Mapping[str, Any],
+    initial: Any = None,
+    directory: PathLike | None = None,
+    *,
+    comm: Any = None,
+    threads: int | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Run:
+    """Run a case to its end, or go on with it. Under MPI it is collective.
+
+    case       a Case, a case file, an example's name, or the file's tables as dictionaries
+    initial    an array indexed [x, y, z], a function of the coordinates, or a dict of them by field
+    directory  by default output.directory, or else one under runs/ for just this case and start
+
+    The run that it returns is finished. Ctrl-C writes a checkpoint and raises KeyboardInterrupt,
+    and any other early stop raises RunError. The other arguments are those of `Simulation`.
+    """
+    with join(comm) as ranks:
+        read = ranks.on_root(lambda: _read(case))
+        given, is_named = GivenStart(read, initial, ranks), directory is not None
+        if directory is None:
+            directory = ranks.on_root(lambda: _directory_for(case, given))
+    with Simulation(
+        read, comm, initial=given, directory=directory, threads=threads, overwrite=overwrite
+    ) as simulation:
+        if simulation.was_finished and not is_named:
+            ranks.warn(
+                f"{directory} holds the finished run of this very case and start, which is used. "
+                "Pass overwrite=True to compute it again."
+            )
+        simulation._run_to_end(progress)
+    return Run(Path(directory))
+
+
+def _read(case: Case | PathLike | Mapping[str, Any]) -> Case:
+    if isinstance(case, Case):
+        return case
+    if isinstance(case, Mapping):
+        return Case.from_dict(case)
+    if not isinstance(case, str | os.PathLike):
+        raise InputError("solve: give a Case, a case file or an example's name first.")
+    return Case.from_file(find_case(os.fspath(case)))
+
+
+def _directory_for(source: object, given: GivenStart) -> Path:
+    """No two cases share one, so that a loop over cases keeps every result."""
+    case = given.case
+    is_its_file = isinstance(source, str | os.PathLike) and Path(source).name == "case.toml"
+    if case.output.directory or (is_its_file and Path(str(source)).parent == case.directory):
+        return case.directory
+    identity = [case.to_numeric_toml(), given.digest, inputs_digest(case)]
+    for folder in filter(Path.is_dir, map(Path, input_files(case))):  # these have no digest
+        files = sorted([*folder.glob("*.*"), *folder.glob("checkpoints/*")])
+        identity += [f"{file.name} {file.lstat().st_mtime_ns}" for file in files]
+    digest = hashlib.sha256(repr(identity).encode()).hexdigest()
+    return Path("runs", f"{case.directory.name or 'run'}-{digest[:10]}")
