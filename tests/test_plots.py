@@ -230,3 +230,10 @@ def test_the_file_that_a_named_field_starts_from_is_kept(command, here):
     with pytest.raises(acmpi.InputError, match="starts from this file"):
         command("plot", "a", "-o", "c.png", "--points", 4)
     assert (here / "c.png").read_bytes() == before
+
+
+@pytest.mark.parametrize("start", ["(2 - i)*(1 - z)^4 + 0.001*i*x", "0.001*sin(i*x)"])
+def test_a_plane_without_grains_shows_none(start, plot):
+    solve(mixed_case(3, fields__eta__initial=start, time__end=0), directory="a")
+    (axes,) = plot("a", "--field", "eta", "--slice", "z=1", "--points", 20)
+    assert np.ptp(axes.images[0].get_array()[..., :3]) == 0  # one grey

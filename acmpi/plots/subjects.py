@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ Pair = tuple[float, float]
 
 NO_GRAIN = -1
 _LEAST_PRESENCE = 0.3  # of a family's greatest value; where its fields sum to less, no grain is
+_LEAST_SIZE = 0.1  # stands for that value in a family that has dissolved or has yet to grow
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,12 @@ class Subject:
             numbers = np.where(values < 0, index + len(self.fields), index)
             grains = np.where(np.abs(values) > strongest, numbers, grains)
             strongest, total = np.maximum(strongest, np.abs(values)), total + np.abs(values)
-        return np.where(total > _LEAST_PRESENCE * strongest.max(initial=0), grains, NO_GRAIN)
+        return np.where(total > _LEAST_PRESENCE * self._size, grains, NO_GRAIN)
+
+    @cached_property
+    def _size(self) -> float:
+        """Over the whole box, since a plane may miss every grain."""
+        return max(_LEAST_SIZE, *map(abs, self.span()))
 
 
 def widest(spans: Iterable[Pair]) -> Pair:
