@@ -164,3 +164,9 @@ def test_an_array_as_an_expression_is_sent_to_the_argument(start):
     for case, key in (make_case(), "initial.expression"), (mixed_case(), "fields.c.initial"):
         with pytest.raises(acmpi.InputError, match=rf"^{key}: .*solve\(case, initial="):
             case.with_settings({key: start})
+
+
+def test_runs_and_fields_can_be_sent_between_processes():
+    run = acmpi.solve(make_case())
+    sent_run, sent_field = pickle.loads(pickle.dumps((run, run.field())))
+    assert np.array_equal(sent_run.field(), sent_field)

@@ -72,6 +72,7 @@ def test_whole_numbers_are_the_two_phases(caplog):
         mean = acmpi.solve(make_case(1, time__end=0), labels).table["mean"][0]
         assert mean == pytest.approx(-0.5) and ("astype(float)" in caplog.text) == warns
     np.testing.assert_allclose(start_of(make_case(1), np.zeros(5, int))["phi"], 0)
+    np.testing.assert_allclose(start_of(make_case(1), np.zeros(5, bool))["phi"], -1)
 
 
 def test_the_start_is_part_of_a_runs_identity(here):
@@ -143,3 +144,20 @@ def test_a_bad_start_is_refused_before_anything_is_written(initial, message, her
 def test_several_fields_need_their_names(initial, message):
     with pytest.raises(acmpi.InputError, match=message):
         start_of(mixed_case(), initial)
+
+
+def test_each_label_gets_a_field_of_the_family():
+    labels = np.full((8, 4), 7)
+    labels[:2] = 30
+    case = mixed_case(fields__eta__count=3, domain__boundary="neumann", time__end=0)
+    table = acmpi.solve(case, {"eta": labels}).table
+    assert [table[f"mean_eta{k}"][0] for k in (1, 2, 3)] == pytest.approx([0.75, 0.25, 0])
+    with pytest.raises(acmpi.InputError, match="32 labels for 3 fields"):
+        start_of(case, {"eta": np.arange(32).reshape(8, 4)})
+
+
+def test_a_restart_goes_on_without_the_given_start():
+    case = make_case(initial__expression=None)
+    acmpi.solve(case.with_settings({"time.end": 0.1}), smooth, "first")
+    found = solve(case, restart="first", directory="second")[1]
+    np.testing.assert_allclose(found, solve(make_case())[1], atol=1e-12)

@@ -135,6 +135,7 @@ class GivenStart:
         self._plain: dict[str, Any] = {}  # the settings that turn the likeness into the case
         if initial is None:
             return
+        initial = _with_fields_sampled(initial, case)
         with ranks.agreed():
             self._starts = dict(sorted(_starts_in(initial, case)))
         planes = {index: each.planes(case, ranks) for index, each in self._starts.items()}
@@ -243,15 +244,22 @@ def _of_a_family(key: str, value: Any, count: int, case: Case) -> Any:
     is_stack = isinstance(value, np.ndarray) and value.ndim == len(case.domain.bounds) + 1
     if (is_stack or isinstance(value, list | tuple)) and len(value) == count:
         return value
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biu" and not is_stack:
+        labels = np.unique(value)
+        if len(labels) > count:
+            raise InputError(
+                f"{key}: has {len(labels)} labels for {count} fields. Raise the family's count, "
+                "or give grains that lie far apart one label."
+            )
+        return [*(value == label for label in labels), *[0.0] * (count - len(labels))]
     raise InputError(
-        f"{key}: is for a family of {count} fields. Give a list of {count} arrays or functions."
+        f"{key}: is for a family of {count} fields. Give a list of {count} arrays or functions, "
+        "or an array of integers that label the grains."
     )
 
 
 def _start_from(key: str, value: Any, case: Case) -> _Array | _Function:
     dimension = len(case.domain.bounds)
-    if isinstance(value, Field):
-        value = _finely_sampled(key, value, case)
     if callable(value):
         return _Function(key, value)
     if isinstance(value, str) or hasattr(value, "__fspath__"):
@@ -265,14 +273,25 @@ def _start_from(key: str, value: Any, case: Case) -> _Array | _Function:
         array = np.asarray(value)
     except ValueError:
         raise InputError(f"{key}: its rows differ in length. Give an array.") from None
+    if array.dtype == bool and array.size and array.all() == array.any():  # a single phase
+        array = np.full(array.shape, float(Equation(case).phases[int(array.any())]))
     return _Array(key, np.full((2,) * dimension, array) if array.ndim == 0 else array, dimension)
 
 
-def _finely_sampled(key: str, field: Field, case: Case) -> np.ndarray:
+def _with_fields_sampled(initial: Any, case: Case) -> Any:
+    """Collective, for the fields of a simulation."""
+    if isinstance(initial, Mapping):
+        return {name: _with_fields_sampled(each, case) for name, each in initial.items()}
+    if isinstance(initial, list | tuple):
+        return [_finely_sampled(e, case) if isinstance(e, Field) else e for e in initial]
+    return _finely_sampled(initial, case) if isinstance(initial, Field) else initial
+
+
+def _finely_sampled(field: Field, case: Case) -> np.ndarray:
     """On a finer grid than its modes, so that little is lost, as far as memory allows."""
     bounds = case.domain.bounds
     if len(field.modes) != len(bounds):
-        raise InputError(f"{key}: the field is {len(field.modes)}D, and the case {len(bounds)}D.")
+        raise InputError(f"initial: the field is {len(field.modes)}D, and the case {len(bounds)}D.")
     fineness = np.clip((_MOST_SAMPLES / math.prod(field.modes)) ** (1 / len(bounds)), 1, 3)
     pairs = zip(bounds, field.modes, strict=True)
     return field.on_grid(*(np.linspace(*pair, int(fineness * modes)) for pair, modes in pairs))

@@ -40,6 +40,8 @@ def test_a_field_works_after_closing(world, alone, pencils, folder):
         fields.append([early, simulation.field])
     assert fields[0][0].time == 0.055
     np.testing.assert_allclose(*np.array([list(map(np.asarray, f)) for f in fields]), atol=1e-12)
+    with acmpi.Simulation(make_case(3), initial=fields[0][1], write=False) as simulation:
+        np.testing.assert_allclose(simulation.field, fields[1][1], atol=2e-3)
     fields[0][1].plot(folder / "a.png", points=8)
     world.Barrier()
     assert [path.name for path in folder.iterdir()] == ["a.png"]
