@@ -204,7 +204,7 @@ class Simulation:
                 self._save_progress(reason)
                 self._note_stop(reason)
             while not (self._is_at(goal) or self.stopped_by):
-                self._step(goal)
+                self._step(None if until is None else goal)
                 if progress and self._ranks.is_root and meter.is_due:
                     meter.show(self.time, self.status)
             watch.begin(math.inf)
@@ -262,7 +262,10 @@ class Simulation:
     def _step(self, until: float | None = None) -> None:
         solver, time_before = self._solver, self.time
         self._is_sound = False  # a step that fails leaves the levels half overwritten
-        solver.advance(until)
+        if until is None:
+            solver.advance()
+        else:
+            solver.advance(until)
         self._is_sound, progress, is_last = True, solver.progress, solver.finished
         try:
             for schedule, function in self._callbacks:
