@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 from support import (
     check_fields_reference,
     make_case,
@@ -251,3 +252,20 @@ def test_a_contact_angle_needs_no_shorter_step_with_more_modes(scheme):
     case = make_case(1, walls__x_low={"contact_angle": 20}, time__end=1, time__scheme=scheme)
     few, many = (solve(case.with_settings({"domain.modes": count}))[1] for count in (40, 400))
     np.testing.assert_allclose(many, few, atol=1e-8)
+
+
+@pytest.mark.parametrize("angle", [45, 90, 135])
+def test_the_drop_settles_at_its_angle(angle, caplog):
+    case = acmpi.Case.from_example("drop", {"parameters.angle": angle})
+    assert drop_angle(case) == pytest.approx(angle, abs=1)
+    assert not caplog.text
+
+
+def drop_angle(case):
+    """A circular cap's height over half its base is tan(θ/2)."""
+    with acmpi.Simulation(case, write=False) as simulation:
+        simulation.run()
+        field = simulation.field
+    height = brentq(lambda y: field([0, y])[0], 0, case.domain.bounds[1][1])
+    half_base = brentq(lambda x: field([x, 0])[0], 0, case.domain.bounds[0][1])
+    return 2 * math.degrees(math.atan(height / half_base))
