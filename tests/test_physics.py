@@ -85,3 +85,31 @@ def test_mass_is_conserved_over_ten_thousand_steps(scheme):
     assert max(abs(row.mean - first.mean) for row in rows) < 1e-13
     assert np.diff([row.modified_energy for row in rows]).max() < 1e-12
     assert rows[-1].energy < first.energy / 2
+
+
+@pytest.mark.parametrize(
+    ("name", "energies"),
+    [
+        (
+            "pfhub-1b",
+            {0: 319.043, 5: 317.018, 10: 304.116, 20: 209.434, 100: 129.880, 1000: 73.983},
+        ),
+        ("pfhub-2b", {0: 9023.5, 5: 2789.3, 10: 2151.25, 20: 1434.61}),
+    ],
+)
+def test_pfhub_energies_are_the_converged_ones(name, energies):
+    """Those of a separate serial solver, at two resolutions that agree."""
+    with acmpi.Simulation(acmpi.Case.from_example(name), write=False) as simulation:
+        for time, energy in energies.items():
+            simulation.run(until=time)
+            assert simulation.diagnostics().energy == pytest.approx(energy, rel=5e-4)
+
+
+def test_pfhub_1b_ends_as_one_straight_interface_within_its_evaluations():
+    with acmpi.Simulation(acmpi.Case.from_example("pfhub-1b"), write=False) as simulation:
+        first = simulation.diagnostics()
+        simulation.run()
+        last = simulation.diagnostics()
+    assert last.time == 1e6 and simulation.evaluations < 60_000
+    assert abs(last.mean - first.mean) < 1e-13
+    assert last.energy == pytest.approx(200 * np.sqrt(2 * 2 * 5) * 0.4**3 / 6, rel=1e-3)
