@@ -97,6 +97,11 @@ def _check_fields(case: "Case") -> None:
     fields = case.formulas.fields
     for field in fields:
         _check_edges(case, field)
+        if field.initial.voronoi and not field.number:
+            raise KeyProblem(
+                f"{field.initial.key}.voronoi",
+                "shares grains out among a family. Put it under a [fields.NAME] with a count.",
+            )
         if any(case.domain.axes[axis].modes < 3 for axis, _ in field.wall_values):
             raise KeyProblem("domain.modes", "a Dirichlet axis needs at least 3 modes.")
         if field.wall_values and field.conserves_mass:

@@ -25,6 +25,7 @@ class Initial(Table):
     seed: Annotated[int, BeforeValidator(whole(0, 2**63 - 1))] = 0
     expression: OptionalFormula = None
     file: OptionalPath = None
+    voronoi: Annotated[int | None, BeforeValidator(optional(whole(1, 10**5)))] = None
     noise: Annotated[float, BeforeValidator(number(0))] = 0.0
     dataset: OptionalText = None
     samples: Annotated[str | None, BeforeValidator(optional(choice("walls", "cells")))] = None
@@ -48,16 +49,18 @@ class Initial(Table):
 
     @property
     def is_random(self) -> bool:
-        return self.expression is None and self.file is None
+        return self.expression is None and self.file is None and self.voronoi is None
 
     @property
     def uses_seed(self) -> bool:
-        return self.is_random or bool(self.noise)
+        return self.is_random or bool(self.noise or self.voronoi)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.expression is not None and self.file is not None:
             raise KeyProblem("file", "cannot go with initial.expression. Keep one of the two.")
+        if self.voronoi and (self.expression is not None or self.file is not None):
+            raise KeyProblem("voronoi", "cannot go with an expression or a file. Keep one of them.")
         if self.noise and self.is_random:
             raise KeyProblem(
                 "noise", 'is added to an expression or a file. Add, say, expression = "0".'

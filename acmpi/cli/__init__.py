@@ -17,7 +17,7 @@ except ImportError as refusal:
 import click
 
 from acmpi import __version__
-from acmpi.cli import check, doctor, example, export, info, plot, run, study, supervise
+from acmpi.cli import check, doctor, example, export, grains, info, plot, run, study, supervise
 from acmpi.cli.options import EXIT_STOPPED, Invocation
 from acmpi.cli.progress import Messages
 from acmpi.errors import AcmpiError
@@ -37,7 +37,7 @@ def acmpi() -> None:
     """
 
 
-for _module in (run, example, check, doctor, info, plot, export, study, supervise):
+for _module in (run, example, check, doctor, info, plot, export, grains, study, supervise):
     acmpi.add_command(_module.command)
 
 

@@ -44,7 +44,7 @@ def survey(initial: Initial, bounds: Sequence[Pair], phases: Pair, ranks: Ranks)
         *samples.notes,
         *_doubts_about_levels(source, samples),
         *_doubts_about_values(source, samples, field, stored, (least, most), phases),
-        *_doubts_about_shape(samples, bounds),
+        *doubts_about_shape(samples, bounds),
     ]
     return Survey(summary, tuple(f"{source.name}: {text}" for text in problems), least, most)
 
@@ -94,7 +94,7 @@ def _doubts_about_values(
         yield f"spans only {span} of 0 to {samples.full_scale:g}. {remedy}"
 
 
-def _doubts_about_shape(samples: Samples, bounds: Sequence[Pair]) -> Iterator[str]:
+def doubts_about_shape(samples: Samples, bounds: Sequence[Pair]) -> Iterator[str]:
     sides = np.array([upper - lower for lower, upper in bounds])
     shape = np.array(samples.shape)
 

@@ -8,7 +8,8 @@ from acmpi.inputs.survey import Survey, survey
 from acmpi.model.equation import Equation
 from acmpi.model.ranges import default_range
 from acmpi.parallel.ranks import Ranks
-from acmpi.simulation.start import is_earlier_run, range_of_earlier_run
+from acmpi.simulation.grain_starts import GrainStart
+from acmpi.simulation.start import groups_of_grains, is_earlier_run, range_of_earlier_run
 from acmpi.storage.directory import RunDirectory
 from acmpi.storage.reader import StoredFile
 
@@ -28,12 +29,15 @@ def stored_case(path: Path | None) -> Case | None:
 
 
 def survey_inputs(case: Case, ranks: Ranks) -> list[Survey]:
-    """Collective. Of each file of data that a field starts from."""
-    initials = {f.initial.key: f.initial for f in case.formulas.fields if f.initial.file}
-    surveys = []
-    for initial in initials.values():
-        if not ranks.on_root(lambda: is_earlier_run(Path(initial.file or ""))):  # noqa: B023
-            surveys.append(survey(initial, case.domain.bounds, Equation(case).phases, ranks))
+    """Collective. Of each file of data, and each grain structure, that a field starts from."""
+    if not any(field.initial.file or field.initial.voronoi for field in case.formulas.fields):
+        return []
+    equation = Equation(case)
+    surveys = [GrainStart(equation, g, ranks).survey() for g in groups_of_grains(equation, ranks)]
+    for field in equation.fields:
+        file = None if field.number else field.initial.file
+        if file and not ranks.broadcast(is_earlier_run(Path(file))):
+            surveys.append(survey(field.initial, case.domain.bounds, equation.phases, ranks))
     return surveys
 
 

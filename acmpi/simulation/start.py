@@ -12,8 +12,11 @@ from acmpi.case.walls import wall_name
 from acmpi.errors import InputError
 from acmpi.inputs.interpolation import basis_projection
 from acmpi.inputs.projection import add_samples, input_digest, open_checked_samples
+from acmpi.model.equation import Equation
 from acmpi.model.initial import project_starts
 from acmpi.parallel.pencils import extents
+from acmpi.parallel.ranks import Ranks
+from acmpi.simulation.grain_starts import GrainStart
 from acmpi.spectral.bases import bases_of
 from acmpi.spectral.transforms import to_state_layout
 from acmpi.stepping.levels import Progress
@@ -32,11 +35,25 @@ def start(solver: Solver) -> None:
             continue
         if solver.ranks.broadcast(is_earlier_run(Path(field.initial.file))):
             state[index] += _project_run(solver, index)
-        else:
+        elif not field.number:
             axes = space.field_axes[index]
             add_samples(state[index], axes, space.grid, space.ranks, field.initial, equation.phases)
+    for group in groups_of_grains(equation, solver.ranks):
+        GrainStart(equation, group, solver.ranks).add_to(state, space)
     solver.begin(Progress())
     require_finite_energy(solver)
+
+
+def groups_of_grains(equation: Equation, ranks: Ranks) -> list[slice]:
+    """Collective. The families that start from a Voronoi structure or from labels."""
+
+    def has_grains(field: Unknown) -> bool:
+        is_data = field.initial.file is not None and not is_earlier_run(Path(field.initial.file))
+        return bool(field.number and (field.initial.voronoi or is_data))
+
+    return ranks.on_root(
+        lambda: [g for g in equation.groups if has_grains(equation.fields[g.start])]
+    )
 
 
 def require_finite_energy(solver: Solver) -> None:
@@ -63,7 +80,7 @@ def check_initial_files(case: Case) -> None:
             continue
         if is_earlier_run(Path(field.initial.file)):
             _find_earlier_run(case, field)
-        elif field.number <= 1:
+        elif not field.number:
             open_checked_samples(field.initial, len(case.domain.bounds))
 
 

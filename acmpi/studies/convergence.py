@@ -40,7 +40,7 @@ def is_exact(case: Case) -> bool:
 
 
 def _is_rough(case: Case) -> bool:
-    return any(f.initial.is_random or f.initial.noise for f in case.formulas.fields)
+    return any(field.initial.uses_seed for field in case.formulas.fields)
 
 
 def with_scaled_modes(case: Case, factor: float) -> Case:

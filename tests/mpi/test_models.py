@@ -14,6 +14,7 @@ from support import (
 )
 
 import acmpi
+from acmpi.inputs import slabs
 
 pytestmark = pytest.mark.mpi(min_size=2)
 
@@ -40,6 +41,9 @@ CASES = {
     "values": lambda: make_case(3, time__scheme="sl-cn", **VALUES),
     "noise": lambda: make_case(3, model__temperature=1e-4, model__conserve_mass=True, **WETTING),
     "mixed": lambda: mixed_case(3, time__end=0.05, **MIXED),
+    "voronoi": lambda: mixed_case(
+        3, fields__eta__initial={"voronoi": 5}, time__dt=0.002, time__end=0.02
+    ),
     "family": lambda: mixed_case(3, fields__eta__count=6, time__end=0.02, time__dt=0.002),
 }
 
@@ -63,3 +67,21 @@ def test_pencils_equal_one_rank_and_resume_bitwise(name, pencils, world, alone, 
     run_steps(case, 8, grid=pencils, directory=folder / "broken")
     solve(case, grid=pencils, directory=folder / "broken")
     assert results_of(folder / "broken") == results_of(folder / "whole")
+
+
+def test_labels_are_shared_out_alike_on_any_ranks(pencils, world, alone, folder, monkeypatch):
+    if world.rank == 0:
+        blocks = np.random.default_rng(0).permutation(60).reshape(5, 4, 3)
+        np.save(folder / "labels.npy", np.kron(blocks, np.ones((3, 2, 2), dtype=int)))
+    world.Barrier()
+    start = {"fields__eta__initial": {"file": folder / "labels.npy"}, "fields__eta__count": 9}
+    case = mixed_case(3, time__end=0, **start)
+    wanted = solve(case, comm=alone)[0]
+    monkeypatch.setattr(slabs, "SMALLEST_SLAB", 100)
+    assert vars(solve(case, grid=pencils)[0]) == pytest.approx(vars(wanted), abs=1e-11)
+
+
+def test_single_precision_on_pencils(pencils, alone):
+    case = make_case(3, domain__modes=[64, 14, 11], domain__boundary="periodic", time__end=0.05)
+    found = solve(case.with_settings({"domain.precision": "single"}), grid=pencils)[1]
+    np.testing.assert_allclose(found, solve(case, comm=alone)[1], atol=1e-5)

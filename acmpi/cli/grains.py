@@ -1,0 +1,74 @@
+"""acmpi grains"""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from acmpi.cli import options
+from acmpi.errors import InputError
+from acmpi.parallel.launcher import is_first_process
+
+_COUNTS = "step,time,grains,mean_size,merged"
+_GRAINS = "step,time,grain,field,size,neighbours"
+
+
+@click.command("grains")
+@click.argument("run", type=options.PATH)
+@click.option("-o", "--output", type=options.PATH, metavar="DIR", help="[default: RUN/grains]")
+@click.option("--field", metavar="NAME", help="The family to measure.  [default: all families]")
+def command(run: Path, output: Path | None, field: str | None) -> None:
+    """Count and measure the grains in each snapshot of a run, as tables and charts."""
+    if not is_first_process():
+        return
+    from acmpi.parallel.ranks import log
+    from acmpi.plots.grain_charts import draw_mean_size, draw_size_distribution
+    from acmpi.plots.saving import save_picture
+    from acmpi.storage.directory import RunDirectory
+    from acmpi.studies.grains import follow_grains
+
+    snapshots = list(RunDirectory(run).files("snapshot").values())
+    if not snapshots:
+        raise InputError(f"{run}: it holds no snapshot. Give the directory that `acmpi run` wrote.")
+    output = output or run / "grains"
+    series = list(follow_grains(snapshots, field))
+    counts = [
+        (g.step, g.time, len(g.sizes), g.sizes.sum() / max(1, len(g.sizes)), g.merged)
+        for g in series
+    ]
+    grains = [
+        (g.step, g.time, *row)
+        for g in series
+        for row in sorted(zip(g.numbers, g.fields, g.sizes, g.neighbours, strict=True))
+    ]
+    _write_table(output / "counts.csv", _COUNTS, counts)
+    _write_table(output / "grains.csv", _GRAINS, grains)
+    if sizes := {each.time: each.sizes for each in series if len(each.sizes)}:
+        dimension = series[0].dimension
+        save_picture(draw_mean_size(sizes, dimension), output / "mean-size.png")
+        save_picture(draw_size_distribution(sizes, dimension), output / "size-distribution.png")
+    first, last = series[0], series[-1]
+    click.echo(
+        f"Wrote {output}: {len(first.sizes)} grain(s) at t = {first.time:g}, "
+        f"and {len(last.sizes)} at t = {last.time:g}."
+    )
+    if merges := [each for each in series if each.merged]:
+        log.warning(
+            f"{sum(each.merged for each in merges)} grain(s) met another of the same field and "
+            f"merged with it, the first by t = {merges[0].time:g}. That speeds up the growth; "
+            "raise the family's count to keep grains apart."
+        )
+
+
+def _write_table(path: Path, heading: str, rows: Iterable[Sequence[Any]]) -> None:
+    from acmpi.storage.atomic import write_text, writing
+
+    with writing(path, InputError):
+        if path.exists() and not path.read_text(errors="replace").startswith(heading + "\n"):
+            raise InputError(
+                f"{path}: acmpi did not write this, and would replace it. "
+                "Choose another directory with -o."
+            )
+        path.parent.mkdir(parents=True, exist_ok=True)
+    write_text(path, "\n".join([heading, *(",".join(map(str, row)) for row in rows), ""]))
