@@ -74,7 +74,9 @@ class Plan:
         )
         snapshot += (len(fields) - 1) * sizes[-1]  # the fields that are done
         matrices = sum(
-            b.slots * (3 * b.modes + 2 * n) for b, n in zip(self.bases, points, strict=True)
+            b.slots * (3 * b.modes + 2 * n)
+            for b, n in zip(self.bases, points, strict=True)
+            if not b.is_long
         )
         numbers = arrays * self.cost.modes + snapshot + matrices
         return _PROCESS_BYTES + self.cost.buffer_bytes + 8 * numbers
@@ -84,7 +86,7 @@ class Plan:
         """Of a checkpoint and of a snapshot."""
         fields = len(self.equation.fields)
         level = fields * math.prod(basis.slots for basis in self.bases)
-        small = sum(basis.modes * basis.slots for basis in self.bases) + 1024
+        small = sum(b.modes * (8 if b.is_long else b.slots) for b in self.bases) + 1024
         checkpoint = small + levels_kept(self.case.time) * level
         return 8 * checkpoint, 8 * (small + level + fields * math.prod(self.case.snapshot_shape))
 

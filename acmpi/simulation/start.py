@@ -143,5 +143,5 @@ def _project_run(solver: Solver, index: int) -> np.ndarray:
         old = np.empty(extents(region))
         stored.read_block(stored.level_name(field=old_index), region, old, ranks)
         axes = zip(space.field_axes[index], old_bases, stored.matrices(old_index), strict=True)
-        matrices = [basis_projection(axis, basis) @ matrix for axis, basis, matrix in axes]
+        matrices = [basis_projection(axis, basis, matrix) for axis, basis, matrix in axes]
     return to_state_layout(space.grid, old, matrices)

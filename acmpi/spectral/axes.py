@@ -10,12 +10,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from acmpi.spectral.bases import Basis
+from acmpi.spectral.operators import Matrix
 
 
 @dataclass(frozen=True, eq=False)
 class Axis:
     basis: Basis
-    matrix: np.ndarray  # (modes, slots): from the modes to the standard basis
+    matrix: Matrix  # (modes, slots): from the modes to the standard basis; sparse if it is long
     eigenvalues: np.ndarray  # (slots,), of −d²/dx²; zero where not free
     free: np.ndarray  # (slots,)
 
@@ -24,7 +25,7 @@ class Axis:
         return self.basis.values(s) @ self.matrix
 
     def integrals(self) -> np.ndarray:
-        return 2 * self.basis.half_length * self.matrix[0]
+        return self.matrix.T @ (2 * self.basis.half_length * (np.arange(self.basis.modes) == 0))
 
     def projection(self, moments: np.ndarray) -> np.ndarray:
         """Coefficients (slots, n) of n functions, from their products with the standard basis."""
@@ -49,10 +50,10 @@ class Axis:
             )
         return columns
 
-    def conversion(self, basis: Basis, matrix: np.ndarray) -> np.ndarray:
+    def conversion(self, basis: Basis, matrix: Matrix) -> Matrix:
         """The L² projection (slots, their slots) onto all modes, from an axis of this basis."""
         shared = min(basis.modes, self.basis.modes)
-        return self.matrix[:shared].T @ (basis.squared_norms()[:, None] * matrix)[:shared]
+        return self.matrix[:shared].T @ (basis.squared_norms()[:shared, None] * matrix[:shared])
 
 
 def free_slots(basis: Basis) -> np.ndarray:
@@ -67,23 +68,36 @@ def free_slots(basis: Basis) -> np.ndarray:
 def build_axis(basis: Basis) -> Axis:
     if not basis.has_parity:
         return _axis_fixed_at_one_end(basis)
+    if not basis.is_polynomial:
+        return _trigonometric_axis(basis)
     matrix = np.zeros((basis.modes, basis.slots))
     eigenvalues = np.zeros(basis.slots)
     norms = np.sqrt(basis.squared_norms())
     for parity in (0, 1):
         functions = np.flatnonzero(basis.is_odd() == parity)
         slots = parity * basis.parity_modes + np.arange(len(functions))
-        if basis.is_polynomial:
-            with threadpool_limits(1, "blas"):  # the same rounding whatever the threads
-                vectors, eigenvalues[slots] = _polynomial_modes(functions, basis)
-            matrix[np.ix_(functions, slots)] = vectors / norms[functions, None]
-        else:
-            waves = functions / 2 if basis.family == "cosine" else (functions + 1) // 2
-            # Signs that make every mode +cos or +sin of its wave number times s.
-            signs = (-1.0) ** ((functions + 1) // 2) if basis.family == "cosine" else 1
-            matrix[functions, slots] = signs / norms[functions]
-            eigenvalues[slots] = (np.pi * waves) ** 2
+        with threadpool_limits(1, "blas"):  # the same rounding whatever the threads
+            vectors, eigenvalues[slots] = _polynomial_modes(functions, basis)
+        matrix[np.ix_(functions, slots)] = vectors / norms[functions, None]
     return Axis(basis, matrix, eigenvalues / basis.half_length**2, free_slots(basis))
+
+
+def _trigonometric_axis(basis: Basis) -> Axis:
+    """Each mode is one standard function, with the sign that makes it +cos or +sin in s."""
+    free, k = free_slots(basis), np.argsort(basis.is_odd(), kind="stable")
+    slots, eigenvalues = np.flatnonzero(free), np.zeros(basis.slots)
+    waves = k / 2 if basis.family == "cosine" else (k + 1) // 2
+    eigenvalues[slots] = (np.pi * waves) ** 2
+    signs = (-1.0) ** ((k + 1) // 2) if basis.family == "cosine" else 1
+    entries = signs / np.sqrt(basis.squared_norms())[k]
+    if basis.is_long:
+        from scipy.sparse import csr_array
+
+        matrix = csr_array((entries, (k, slots)), shape=(basis.modes, basis.slots))
+    else:
+        matrix = np.zeros((basis.modes, basis.slots))
+        matrix[k, slots] = entries
+    return Axis(basis, matrix, eigenvalues / basis.half_length**2, free)
 
 
 def _polynomial_modes(degrees: np.ndarray, basis: Basis) -> tuple[np.ndarray, np.ndarray]:

@@ -18,6 +18,7 @@ import numpy as np
 from acmpi.case.sections import AxisSpec, Domain
 from acmpi.spectral.quadrature import gauss_half, midpoint_half
 
+LONG_AXIS = 512  # modes, from which dense matrices cost more than FFTs outside the sweep
 _FIXED_ENDS = {"dirichlet": (-1, 1), "dirichlet-low": (-1,), "dirichlet-high": (1,)}
 
 
@@ -28,6 +29,10 @@ class Basis(AxisSpec):
     @property
     def is_polynomial(self) -> bool:
         return self.family not in ("cosine", "periodic")
+
+    @property
+    def is_long(self) -> bool:
+        return not self.is_polynomial and self.modes >= LONG_AXIS
 
     @property
     def fixed_ends(self) -> tuple[int, ...]:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from acmpi.errors import InputError
 from acmpi.parallel.ranks import Ranks
 from acmpi.spectral.bases import Basis
+from acmpi.spectral.operators import Matrix, values_at
 from acmpi.spectral.transforms import along
 
 _SLAB = 1 << 22  # numbers held at a time
@@ -21,7 +22,7 @@ class Field:
     def __init__(
         self,
         bases: Sequence[Basis],
-        matrices: Sequence[np.ndarray],
+        matrices: Sequence[Matrix],
         coefficients: Any,
         time: float,
         step: int,
@@ -63,12 +64,15 @@ class Field:
         """The values, indexed [x, y, z], on the product of one list of coordinates an axis."""
         if len(coordinates) != len(self._bases):
             raise InputError(f"on_grid: give {len(self._bases)} lists of coordinates, one an axis.")
-        modes = [self._modes_at(k, np.ravel(x)) for k, x in enumerate(coordinates)]
-        result = np.zeros([len(matrix) for matrix in modes])
+        modes = [
+            values_at(self._bases[k], self._matrices[k], self._reference(k, np.ravel(x)))
+            for k, x in enumerate(coordinates)
+        ]
+        result = np.zeros([matrix.shape[0] for matrix in modes])
         for planes, values in self._slabs():
             matrices = [modes[0][:, planes], *modes[1:]]
             # Axes that shrink go first, so that a slice never builds the volume.
-            for k in np.argsort([len(matrix) / matrix.shape[1] for matrix in matrices]):
+            for k in np.argsort([matrix.shape[0] / matrix.shape[1] for matrix in matrices]):
                 values = along(matrices[k], values, k)
             result += values
         return self._ranks.add_arrays(result)
@@ -77,6 +81,9 @@ class Field:
         return f"Field(time={self.time}, modes={self.modes}, bounds={self.bounds})"
 
     def _modes_at(self, axis: int, x: np.ndarray) -> np.ndarray:
+        return self._bases[axis].values(self._reference(axis, x)) @ self._matrices[axis]
+
+    def _reference(self, axis: int, x: np.ndarray) -> np.ndarray:
         basis = self._bases[axis]
         s = basis.reference(x)
         outside = ~np.isfinite(s) if basis.family == "periodic" else ~(np.abs(s) <= 1 + 1e-6)
@@ -85,7 +92,7 @@ class Field:
                 f"{'xyz'[axis]} = {x[outside][0]:g} is outside the box. "
                 f"Give a value from {basis.lower:g} to {basis.upper:g}."
             )
-        return basis.values(s) @ self._matrices[axis]
+        return s
 
     def _slabs(self) -> Iterator[tuple[slice, np.ndarray]]:
         length, *others = self._coefficients.shape

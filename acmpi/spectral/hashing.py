@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+from acmpi.kernels.checksums import GOLDEN, ROUNDS
 
 
 def scramble(numbers: np.ndarray, key: np.ndarray | int = 0) -> np.ndarray:
@@ -10,11 +10,10 @@ def scramble(numbers: np.ndarray, key: np.ndarray | int = 0) -> np.ndarray:
 
     For each number it is a one-to-one function of the key, and likewise the other way round.
     """
-    bits = numbers * _GOLDEN + np.asarray(key, dtype=np.uint64)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+    bits = numbers * np.uint64(GOLDEN) + np.asarray(key, dtype=np.uint64)
+    for shift, factor in ROUNDS:
         bits ^= bits >> np.uint64(shift)
         bits *= np.uint64(factor)
-    bits ^= bits >> np.uint64(31)
     return bits
 
 

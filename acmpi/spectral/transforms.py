@@ -7,16 +7,33 @@ from functools import partial
 import numpy as np
 
 from acmpi.parallel.pencils import ProcessGrid, StandingTranspose
+from acmpi.spectral.operators import Matrix
+
+_BATCH = 1 << 16  # numbers
 
 
-def along(matrix: np.ndarray, array: np.ndarray, axis: int) -> np.ndarray:
+def along(matrix: Matrix, array: np.ndarray, axis: int) -> np.ndarray:
     """`matrix` (m, n) applied along an axis of length n of a local array."""
     before, after = array.shape[:axis], array.shape[axis + 1 :]
-    if after:
+    if not isinstance(matrix, np.ndarray):
+        lines = array.reshape(math.prod(before), array.shape[axis], math.prod(after))
+        result = _in_batches(matrix, lines)
+    elif after:
         result = matrix @ array.reshape(math.prod(before), array.shape[axis], math.prod(after))
     else:
         result = array.reshape(math.prod(before), array.shape[axis]) @ matrix.T
-    return result.reshape(*before, len(matrix), *after)
+    return result.reshape(*before, matrix.shape[0], *after)
+
+
+def _in_batches(matrix: Matrix, lines: np.ndarray) -> np.ndarray:
+    """Along the middle axis, a few lines at a time, so that the temporaries stay in the cache."""
+    result = np.empty((len(lines), matrix.shape[0], lines.shape[2]))
+    sources, targets = (lines.T, result.T) if lines.shape[2] == 1 else (lines, result)
+    count = max(8, _BATCH // max(matrix.shape))
+    for source, target in zip(sources, targets, strict=True):
+        for start in range(0, source.shape[1], count):
+            target[:, start : start + count] = matrix @ source[:, start : start + count]
+    return result
 
 
 def to_file_layout(grid: ProcessGrid, state: np.ndarray, matrices: Sequence) -> np.ndarray:
@@ -25,7 +42,7 @@ def to_file_layout(grid: ProcessGrid, state: np.ndarray, matrices: Sequence) -> 
     for axis, matrix in enumerate(matrices):
         array = along(matrix, array, axis)
         if axis < len(grid.shape) and grid.shape[axis] > 1:
-            m, n = len(matrix), matrices[axis + 1].shape[1]
+            m, n = matrix.shape[0], matrices[axis + 1].shape[1]
             part = grid.cut(axis, m)
             shape = (*array.shape[:axis], part.stop - part.start, n, *array.shape[axis + 2 :])
             transpose = _transpose(grid, axis, array, m, n)

@@ -7,12 +7,12 @@ from typing import Self
 
 import numpy as np
 
+from acmpi.kernels.checksums import sum_of_hashes
 from acmpi.parallel.pencils import extents
-from acmpi.spectral.hashing import scramble
 
 Region = tuple[slice, ...]
 
-_CHECKSUM_PIECE = 1 << 15  # numbers; its temporaries stay in the cache
+_COPIED_COLUMNS = 32  # of a transposed block at a time, so that whole cache lines are used
 
 
 def whole(shape: tuple[int, ...]) -> Region:
@@ -45,17 +45,30 @@ class Block:
         for box in split(self.region, most):
             inside = zip(box, self.region, strict=True)
             local = tuple(slice(a.start - b.start, a.stop - b.start) for a, b in inside)
-            yield box, np.ascontiguousarray(self.values[local], dtype=np.float64)
+            yield box, _contiguous(self.values[local])
 
     def checksum(self) -> int:
         """A sum over entries of a hash of place and bits, so any cut gives the same total.
 
         The hash is one-to-one in the bits, so a change to one entry is always caught.
         """
-        total = 0
-        for box, values in self.pieces(_CHECKSUM_PIECE):
-            place = np.zeros((), dtype=np.uint64)
-            for part, length in zip(box, self.shape, strict=True):
-                place = np.add.outer(place * length, np.arange(part.start, part.stop, dtype="u8"))
-            total += int(scramble(place, values.view(np.uint64)).sum())
-        return total % 2**64
+        values, region = self.values, self.region
+        strides = [math.prod(self.shape[k + 1 :]) for k in range(len(self.shape))]
+        if values.size == 0:
+            return 0
+        if values.flags.f_contiguous:  # the order of a sum is free, so it follows the memory
+            values, region, strides = values.T, region[::-1], strides[::-1]
+        places = np.array(region[-1].start * strides[-1])
+        for part, stride in zip(region[:-1], strides, strict=False):
+            places = np.add.outer(places, np.arange(part.start, part.stop) * stride)
+        return sum_of_hashes(values.reshape(-1, values.shape[-1]), places, strides[-1])
+
+
+def _contiguous(values: np.ndarray) -> np.ndarray:
+    if values.strides[-1] == values.itemsize:
+        return np.ascontiguousarray(values, dtype=np.float64)
+    copy = np.empty(values.shape)
+    for start in range(0, values.shape[-1], _COPIED_COLUMNS):
+        columns = slice(start, start + _COPIED_COLUMNS)
+        copy[..., columns] = values[..., columns]
+    return copy

@@ -9,8 +9,9 @@ import numpy as np
 
 from acmpi.errors import InputError
 from acmpi.parallel.pencils import extents
-from acmpi.spectral.axes import Axis
+from acmpi.spectral.axes import Axis, build_axis
 from acmpi.spectral.bases import bases_of
+from acmpi.spectral.operators import Matrix
 from acmpi.spectral.space import Space
 from acmpi.spectral.transforms import to_state_layout
 from acmpi.stepping.solver import Solver
@@ -25,7 +26,7 @@ def describe(solver: Solver, kind: str = "checkpoint") -> Header:
     return Header(kind, solver.case.to_numeric_toml(), progress, finished=solver.finished)
 
 
-def axis_matrices(solver: Solver) -> dict[str, np.ndarray]:
+def axis_matrices(solver: Solver) -> dict[str, Matrix]:
     first = solver.space.axes
     matrices = {matrix_name(k): axis.matrix for k, axis in enumerate(first)}
     for name, axes in zip(solver.equation.names, solver.space.field_axes, strict=True):
@@ -74,7 +75,7 @@ def read_level(stored: StoredFile, age: int, solver: Solver, state: np.ndarray) 
         with space.ranks.agreed():
             matrices = stored.matrices(index)
         dataset = stored.level_name(age, index)
-        if all(np.array_equal(a.matrix, m) for a, m in zip(axes, matrices, strict=True)):
+        if all(_are_equal(a.matrix, m) for a, m in zip(axes, matrices, strict=True)):
             stored.read_block(dataset, space.block, state[field], space.ranks)
         else:
             norms.append(_convert(stored, dataset, matrices, space, axes, state[field]))
@@ -85,10 +86,14 @@ def read_level(stored: StoredFile, age: int, solver: Solver, state: np.ndarray) 
     return math.sqrt(max(0.0, 1 - after / before)) if before else 0.0
 
 
+def _are_equal(first: Matrix, second: Matrix) -> bool:
+    return first.shape == second.shape and not (first != second).sum()
+
+
 def _convert(
     stored: StoredFile,
     dataset: str,
-    matrices: Sequence[np.ndarray],
+    matrices: Sequence[Matrix],
     space: Space,
     axes: Sequence[Axis],
     values: np.ndarray,
@@ -101,10 +106,7 @@ def _convert(
     conversions = [a.conversion(b, m) for a, b, m in zip(axes, bases, matrices, strict=True)]
     values[...] = to_state_layout(space.grid, old, conversions)
     if stored.header.format_version == 1 and any(basis.walls for basis in bases):
-        # Its wall modes were not orthonormal, so the norm is taken in the standard basis.
-        scaled = [
-            np.sqrt(b.squared_norms())[:, None] * m for b, m in zip(bases, matrices, strict=True)
-        ]
-        square = [np.pad(m, [(0, m.shape[1] - len(m)), (0, 0)]) for m in scaled]
-        old = to_state_layout(space.grid, old, square)
+        # Its wall modes were not orthonormal, so its norm is taken in modes that are.
+        pairs = zip(bases, matrices, strict=True)
+        old = to_state_layout(space.grid, old, [build_axis(b).conversion(b, m) for b, m in pairs])
     return space.ranks.total([float(np.vdot(array, array)) for array in (old, values)])

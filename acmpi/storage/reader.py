@@ -14,6 +14,9 @@ from acmpi.errors import InputError, suggest
 from acmpi.inputs.hdf5 import open_hdf5
 from acmpi.parallel.pencils import extents
 from acmpi.parallel.ranks import Ranks
+from acmpi.spectral.axes import build_axis
+from acmpi.spectral.bases import bases_of
+from acmpi.spectral.operators import Matrix
 from acmpi.storage.blocks import Block, Region, split, whole
 from acmpi.storage.header import (
     FORMAT,
@@ -73,14 +76,14 @@ class StoredFile:
     def level_name(self, age: int = 0, field: int = 0) -> str:
         return level_name(age, self.header.fields, field)
 
-    def matrices(self, field: int = 0) -> list[np.ndarray]:
+    def matrices(self, field: int = 0) -> list[Matrix]:
         """Each axis's matrix from a field's stored modes to the standard basis."""
         matrices = []
-        for axis in range(len(self.header.case.domain.bounds)):
-            own = matrix_name(axis, self.header.fields[field])
-            matrices.append(
-                self.read_whole(own if own in self.header.checksums else matrix_name(axis))
-            )
+        for axis, basis in enumerate(bases_of(self.header.case.domain)):
+            name = matrix_name(axis, self.header.fields[field])
+            name = name if name in self.header.checksums else matrix_name(axis)
+            # No LAPACK has a part in trigonometric modes, so a long axis's need not be read.
+            matrices.append(build_axis(basis).matrix if basis.is_long else self.read_whole(name))
         return matrices
 
     def shape(self, name: str) -> tuple[int, ...]:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from acmpi.spectral.operators import values_at
 from acmpi.spectral.transforms import to_file_layout
 from acmpi.stepping.solver import Solver
 from acmpi.storage.blocks import Block
@@ -16,7 +17,7 @@ def write_snapshot(path: Path, solver: Solver, header: Header) -> None:
     space, shape = solver.space, solver.case.snapshot_shape
     blocks = level_blocks(solver, 0)
     on_grid = {
-        (axis, count): axis.values(np.linspace(-1, 1, count))
+        (axis, count): values_at(axis.basis, axis.matrix, np.linspace(-1, 1, count))
         for axes in set(space.field_axes)
         for axis, count in zip(axes, shape, strict=True)
     }

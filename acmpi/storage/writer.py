@@ -26,6 +26,8 @@ MAX_WRITE_BYTES = 32 << 20  # in one call; MPI-IO counts bytes in 32 bits, and a
 _FILE_OPTIONS = {"libver": ("v108", "v108")}  # the oldest layout whose metadata has checksums
 _METADATA_BYTES = 16 << 10
 _BYTES_A_DATASET = 600
+_BYTES_A_SPARSE_ROW = 64
+_SPARSE_CHUNK = (128, 64)
 
 
 def has_parallel_hdf5() -> bool:
@@ -37,17 +39,21 @@ def write_file(
     ranks: Ranks,
     header: Header,
     blocks: Mapping[str, Block],
-    small: Mapping[str, np.ndarray],
+    small: Mapping[str, Any],
     hints: Mapping[str, str],
 ) -> None:
-    """`blocks` are this rank's parts of the large datasets; every rank holds all of `small`."""
+    """`blocks` are this rank's parts of the large datasets; every rank holds all of `small`.
+
+    Sparse matrices among those are for other readers alone, and get HDF5's own checksums.
+    """
     parts = ranks.gather_all({name: block.checksum() for name, block in blocks.items()})
     checksums = {name: sum(part[name] for part in parts) % 2**64 for name in blocks}
     shapes = {name: block.shape for name, block in blocks.items()}
     partial = ranks.broadcast(partial_path(path))
 
     def lay_out() -> None:
-        sums = checksums | {name: Block.of_whole(data).checksum() for name, data in small.items()}
+        dense = {name: data for name, data in small.items() if isinstance(data, np.ndarray)}
+        sums = checksums | {name: Block.of_whole(data).checksum() for name, data in dense.items()}
         with writing(path):
             _lay_out(partial, dataclasses.replace(header, checksums=sums), shapes, small)
 
@@ -70,10 +76,11 @@ def write_file(
 
 
 def _lay_out(
-    path: Path, header: Header, shapes: Mapping[str, tuple], small: Mapping[str, np.ndarray]
+    path: Path, header: Header, shapes: Mapping[str, tuple], small: Mapping[str, Any]
 ) -> None:
     attributes = {name: encode(value) for name, value in header.to_attributes().items()}
-    leading = _METADATA_BYTES + attributes["case"].nbytes + sum(a.nbytes for a in small.values())
+    leading = _METADATA_BYTES + attributes["case"].nbytes
+    leading += sum(getattr(a, "nbytes", _BYTES_A_SPARSE_ROW * a.shape[0]) for a in small.values())
     leading += _BYTES_A_DATASET * len(shapes)
     with path.open("wb") as probe:  # HDF5 does not survive running out of space, so try it first
         if not reserve(probe.fileno(), leading):
@@ -81,7 +88,11 @@ def _lay_out(
         probe.truncate(leading + sum(8 * int(np.prod(shape)) for shape in shapes.values()))
     with h5py.File(path, "w", locking=False, **_FILE_OPTIONS) as file:
         file.attrs.update(attributes)
-        file.update(small)
+        for name, data in small.items():
+            if isinstance(data, np.ndarray):
+                file[name] = data
+            else:
+                _write_sparse(file, name, data)
         for name, shape in shapes.items():
             creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
             creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
@@ -91,6 +102,19 @@ def _lay_out(
             file[header.fields[0]] = file["phi"]  # a lone field has its own name too
     with path.open("r+b") as laid_out:
         reserve(laid_out.fileno(), path.stat().st_size)
+
+
+def _write_sparse(file: h5py.File, name: str, matrix: Any) -> None:
+    """It reads back as a dense matrix, but only chunks that hold an entry take any room."""
+    height, width = chunk = tuple(map(min, _SPARSE_CHUNK, matrix.shape))
+    options = {"chunks": chunk, "compression": 1, "fletcher32": True}
+    dataset = file.create_dataset(name, matrix.shape, "<f8", **options)
+    rows, columns = matrix.nonzero()
+    for row, column in sorted(
+        {*zip(rows // height * height, columns // width * width, strict=True)}
+    ):
+        box = slice(row, row + height), slice(column, column + width)
+        dataset[box] = matrix[box].toarray()
 
 
 def _write_through_root(path: Path, ranks: Ranks, blocks: Mapping[str, Block]) -> None:

@@ -88,3 +88,13 @@ def test_damage_in_one_ranks_block_makes_all_fall_back(world, pencils, folder):
     world.Barrier()
     with acmpi.Simulation(case, grid=pencils, directory=folder) as simulation:
         assert simulation.steps == 4
+
+
+def test_long_axes(alone, pencils, folder, monkeypatch):
+    case = make_case(3, domain__boundary="periodic", output__snapshot_points=[40, 33, 35])
+    wanted = solve(case, comm=alone)[1]
+    monkeypatch.setattr("acmpi.spectral.bases.LONG_AXIS", 2)
+    solve(case.with_settings({"time.end": 0.1}), grid=pencils, directory=folder)
+    np.testing.assert_allclose(solve(case, grid=pencils, directory=folder)[1], wanted, atol=1e-12)
+    with h5py.File(max((folder / "snapshots").iterdir())) as file:
+        np.testing.assert_allclose(np.asarray(acmpi.load(folder)).T, file["phi"], atol=1e-12)
