@@ -17,7 +17,7 @@ def fail_to_write(*arguments):
     raise OSError(errno.EIO, "planted")
 
 
-def advance_with_fault(solver):
+def advance_with_fault(solver, until):
     if solver.progress.step == 6:
         if fault == "exception":
             raise ZeroDivisionError("planted")
@@ -27,7 +27,7 @@ def advance_with_fault(solver):
             writer._write_collectively = fail_to_write
         if fault == "table":
             table.os.write = fail_to_write
-    advance(solver)
+    advance(solver, until)
 
 
 if str(MPI.COMM_WORLD.rank) in ranks:

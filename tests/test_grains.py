@@ -181,3 +181,13 @@ def test_grains_replaces_its_own_files_only(command, here):
 def test_mistakes_are_named(settings, message):
     with pytest.raises(acmpi.InputError, match=message):
         grain_case(2, {"voronoi": 4}, [9, 9], 8, 0).with_settings(settings)
+
+
+def test_python_may_give_more_labels_than_fields():
+    labels = np.arange(60)[:, None] // 10 + np.zeros((1, 8), dtype=int)  # six stripes
+    with acmpi.Simulation(
+        grain_case(3, 0, [60, 8], [96, 4], 0), initial=labels, write=False
+    ) as run:
+        values = [field.on_grid(np.arange(5, 60, 10), [4])[:, 0] for field in run.fields.values()]
+    owners = np.argmax(values, axis=0)
+    assert np.array_equal(owners[:3], owners[3:]) and len(set(owners)) == 3

@@ -18,6 +18,9 @@ LAYERS = [
     "simulation",
     "plots",
     "studies",
+    "fields",
+    "runs",
+    "solving",
     "cli",
 ]
 DOORS = {
@@ -29,8 +32,9 @@ DOORS = {
 
 
 def test_imports():
-    for path in (PROJECT / "acmpi").glob("*/*.py"):
-        layer = path.parent.name
+    root = PROJECT / "acmpi"
+    for path in (*root.glob("*/*.py"), *root.glob("[a-z]*.py")):
+        layer = path.stem if path.parent == root else path.parent.name
         for node in ast.walk(ast.parse(path.read_text())):
             names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
             for name in [node.module] if isinstance(node, ast.ImportFrom) else names:

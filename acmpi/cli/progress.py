@@ -6,8 +6,6 @@ import sys
 
 from acmpi.simulation.progress import Meter
 
-__all__ = ["Messages", "Meter"]
-
 
 class Messages(logging.Handler):
     """A log that cannot be written is no reason to lose a run, so errors are dropped."""

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from acmpi.cli import options
-from acmpi.cli.progress import Meter
 from acmpi.parallel.signals import STOP_SIGNALS
+from acmpi.simulation.progress import Meter
 
 if TYPE_CHECKING:
     from acmpi.case.schema import Case

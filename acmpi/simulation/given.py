@@ -13,8 +13,9 @@ from acmpi.case.initial import Initial
 from acmpi.case.schema import Case
 from acmpi.case.values import LARGEST
 from acmpi.errors import InputError, suggest
+from acmpi.inputs.grains import share_out, take_census
 from acmpi.inputs.projection import check_samples, project_samples
-from acmpi.inputs.samples import Samples
+from acmpi.inputs.samples import Samples, Source
 from acmpi.model.equation import Equation
 from acmpi.model.initial import project
 from acmpi.model.sampling import some_nodes
@@ -245,17 +246,27 @@ def _of_a_family(key: str, value: Any, count: int, case: Case) -> Any:
     if (is_stack or isinstance(value, list | tuple)) and len(value) == count:
         return value
     if isinstance(value, np.ndarray) and value.dtype.kind in "biu" and not is_stack:
-        labels = np.unique(value)
-        if len(labels) > count:
-            raise InputError(
-                f"{key}: has {len(labels)} labels for {count} fields. Raise the family's count, "
-                "or give grains that lie far apart one label."
-            )
-        return [*(value == label for label in labels), *[0.0] * (count - len(labels))]
+        return _shared_out(key, value, count, case)
     raise InputError(
         f"{key}: is for a family of {count} fields. Give a list of {count} arrays or functions, "
         "or an array of integers that label the grains."
     )
+
+
+def _shared_out(key: str, labels: np.ndarray, count: int, case: Case) -> list[Any]:
+    """Each field's grains. Every rank has the whole array, so each does this by itself."""
+    table, bases = Initial.model_construct().named(key), bases_of(case.domain)
+    samples = Samples.of_array(labels, key)
+    check_samples(samples, table, len(bases))
+    census = take_census(Source.of(table), samples, bases, Ranks())
+    owners = share_out(census, bases, count)
+    if np.equal(*owners[census.contacts.T]).any():
+        raise InputError(
+            f"{key}: has {len(owners)} labels for {count} fields, so grains that touch would "
+            "share one. Raise the family's count."
+        )
+    fields = owners[np.searchsorted(census.labels, labels)]
+    return [fields == k if k < len(owners) else 0.0 for k in range(count)]
 
 
 def _start_from(key: str, value: Any, case: Case) -> _Array | _Function:

@@ -262,10 +262,7 @@ class Simulation:
     def _step(self, until: float | None = None) -> None:
         solver, time_before = self._solver, self.time
         self._is_sound = False  # a step that fails leaves the levels half overwritten
-        if until is None:
-            solver.advance()
-        else:
-            solver.advance(until)
+        solver.advance(until)
         self._is_sound, progress, is_last = True, solver.progress, solver.finished
         try:
             for schedule, function in self._callbacks:
