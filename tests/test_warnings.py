@@ -172,3 +172,10 @@ def test_resolution_matters_only_where_the_field_varies(caplog):
 def test_a_slowed_step_is_not_taken_for_a_steady_state(dt):
     row, _ = solve(problem("step", time__dt=dt, time__end=1e6, time__steady=1e-4))
     assert row.time < 1e6 and row.l2_error < 1e-3
+
+
+@pytest.mark.parametrize("dt", [None, 0.001])
+@pytest.mark.parametrize("end", [0.005, 0.02, 0.2])
+def test_a_rough_start_alone_is_not_warned_of(dt, end, caplog, tmp_path):
+    solve(acmpi.Case.from_example("paper-2d", {"time.dt": dt, "time.end": end}), directory=tmp_path)
+    assert "spectral_tail" not in caplog.text

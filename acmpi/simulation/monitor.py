@@ -15,14 +15,14 @@ from acmpi.stepping.solver import Solver
 _HIGH_TAIL = 3e-3
 _LEAST_SINGLE_NORM = 1e-22  # the sweep rounds to 2e-31
 _FIRST_UNPROMPTED_LOOK = 256  # steps; from there at every doubling, if no table is written
-_HIGH_LOOKS = 5  # in a row, over which a rough start's tail would have fallen
+_TAIL_DECAYS = 8  # by a factor of e each, in which a rough start loses its tail
 
 
 class Monitor:
     def __init__(self, solver: Solver) -> None:
         self._solver = solver
         self._said: set[str] = set()
-        self._high_tails: list[float] = []
+        self._high_since, self._tail_lifetime = math.inf, _tail_lifetime(solver)
         self._largest_norm = 0.0
 
     def already_said(self, plan: Plan) -> None:
@@ -67,13 +67,13 @@ class Monitor:
                 )
 
     def _look_at_tail(self) -> None:
-        solver, tails = self._solver, self._high_tails
+        solver, time = self._solver, self._solver.progress.time
         if "tail" in self._said or solver.equation.temperature:  # noise fills every mode
             return
         tail = solver.spectral_tail()
-        tails[:] = [*tails, tail][-_HIGH_LOOKS:] if tail > _HIGH_TAIL else []
-        stays_high = len(tails) == _HIGH_LOOKS and tail > tails[0] / 2
-        if stays_high or (tails and solver.finished):
+        self._high_since = min(self._high_since, time) if tail > _HIGH_TAIL else math.inf
+        since = 0.0 if solver.finished and tail > _HIGH_TAIL else self._high_since
+        if time - since > self._tail_lifetime:
             self._warn(
                 "tail",
                 f"the field is under-resolved: at t = {solver.progress.time:g} its spectral_tail "
@@ -95,3 +95,14 @@ class Monitor:
     def _warn(self, topic: str, message: str) -> None:
         self._said.add(topic)
         self._solver.ranks.warn(message)
+
+
+def _tail_lifetime(solver: Solver) -> float:
+    """How long the gradient term takes to smooth a rough start, in the slowest field."""
+    equation = solver.equation
+    wavenumbers = [equation.bases[0][k].wavenumber for k in equation.varying_axes]
+    eigenvalue = (0.8 * min(wavenumbers, default=0.0)) ** 2
+    slowest = min(
+        f.mobility * f.kappa * eigenvalue ** (1 + f.is_cahn_hilliard) for f in equation.fields
+    )
+    return _TAIL_DECAYS / slowest if slowest else solver.case.time.end / 4

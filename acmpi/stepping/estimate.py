@@ -55,7 +55,8 @@ def after_step(
     local = dt * scheme.mobility * (rule.a_tau * change + extrapolation * along)
     # The third difference, guessed; B also squeezes a moving front.
     weight = rule.theta**2 / 3 + rule.b / (2 * scheme.curvature or math.inf)
-    bend = along if is_rough else bend  # a rough start's stiff modes ring, mostly across
+    if is_rough:  # its stiff modes ring or die, which makes half as much lag as it seems to
+        bend = along / 2
     local += weight * bend * min(1.0, bend / change)
     # The error of a lag shrinks when the field slows down.
     kept = min(1.0, change / old_change) if old_change else 1.0
