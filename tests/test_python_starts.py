@@ -152,8 +152,8 @@ def test_each_label_gets_a_field_of_the_family():
     case = mixed_case(fields__eta__count=3, domain__boundary="neumann", time__end=0)
     table = acmpi.solve(case, {"eta": labels}).table
     assert [table[f"mean_eta{k}"][0] for k in (1, 2, 3)] == pytest.approx([0.75, 0.25, 0])
-    with pytest.raises(acmpi.InputError, match="32 labels for 3 fields"):
-        start_of(case, {"eta": np.arange(32).reshape(8, 4)})
+    with pytest.raises(acmpi.InputError, match="9 labels for 3 fields"):
+        start_of(case, {"eta": np.random.default_rng(0).integers(0, 9, (20, 10))})
 
 
 def test_a_restart_goes_on_without_the_given_start():

@@ -80,7 +80,7 @@ def _method(plan: "Plan") -> dict[str, str]:
     if plan.case.fields:
         facts["fields"] = "; ".join(_describe_group(equation.fields[g]) for g in equation.groups)
     if landscape := equation.landscape:
-        wells = ", ".join(f"{well:.6g}" for well in _rounded(landscape.wells)) or "none"
+        wells = ", ".join(f"{well:.6g}" for well in landscape.wells) or "none"
         facts["wells"] = wells
     if equation.potential:
         facts["potential range"] = "{:.6g} to {:.6g}".format(*equation.potential.range)
@@ -108,8 +108,3 @@ def _method(plan: "Plan") -> dict[str, str]:
 def _describe_group(fields: "Sequence[Unknown]") -> str:
     names = fields[0].name if len(fields) == 1 else f"{fields[0].name} to {fields[-1].name}"
     return f"{names} ({'Cahn-Hilliard' if fields[0].is_cahn_hilliard else 'Allen-Cahn'})"
-
-
-def _rounded(wells: list[float]) -> list[float]:
-    """A well within rounding of zero is at zero."""
-    return [well if abs(well) > 1e-9 * max(map(abs, wells)) else 0.0 for well in wells]

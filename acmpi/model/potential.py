@@ -55,7 +55,8 @@ class Potential:
                 near, (values, *_) = self._sample(self._force, left, right, 257)
                 crossing = max(1, int(np.argmax(values >= 0)))
                 left, right = near[crossing - 1], near[crossing]
-            wells.append(float(right))
+            is_zero = abs(right) < 1e-14 * (self.range[1] - self.range[0])
+            wells.append(0.0 if is_zero else float(right))
         return wells
 
     def phases(self) -> tuple[float, float]:
