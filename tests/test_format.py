@@ -82,3 +82,15 @@ def test_another_lapacks_signs_do_no_harm(boundary, tmp_path, monkeypatch):
         patch.setattr(space, "build_axis", with_other_signs)
         run_steps(case, 7, directory=tmp_path)
     np.testing.assert_allclose(solve(case, directory=tmp_path)[1], solve(case)[1], atol=1e-12)
+
+
+def test_a_stored_run_of_several_fields_with_bdf_and_walls_resumes(tmp_path):
+    run = shutil.copytree(TESTS / "formats" / "version-2-fields", tmp_path / "run")
+    case = acmpi.Case.from_file(run / "case.toml")
+    with acmpi.Simulation(case) as simulation:
+        assert simulation.steps == 40
+        simulation.run()
+    solve(case, directory=tmp_path / "anew")
+    for name in ("c", "eta1", "eta2"):
+        found, wanted = (values_of(acmpi.load(path, name)) for path in (run, tmp_path / "anew"))
+        np.testing.assert_allclose(found, wanted, atol=1e-5)
