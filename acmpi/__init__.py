@@ -1,4 +1,4 @@
-"""An MPI-distributed spectral solver for the Allen-Cahn equation.
+"""An MPI-distributed spectral solver for Allen-Cahn and Cahn-Hilliard phase-field models.
 
 The names in ``__all__`` are the public API; the modules that hold them are not.
 """
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from acmpi.runs import Run, open_run
     from acmpi.solving import Simulation, solve
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "AcmpiError",
     "Case",

@@ -6,10 +6,12 @@ import shlex
 
 import numpy as np
 import pytest
-from support import PROJECT, acmpi_command, checkpoints_of, make_case, solve
+from support import PROJECT, acmpi_command, checkpoints_of, make_case, solve, table_of
 
+from acmpi.case.fields import FieldSection
 from acmpi.case.grammar import FUNCTIONS
 from acmpi.case.sections import SECTIONS
+from acmpi.case.walls import Condition
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 
@@ -39,9 +41,15 @@ def follow(page, folder):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks_of(page)], ids=lambda page: page.name
 )
-def test_examples_run(page, here):
-    follow(page, here)
-    assert any(here.rglob("diagnostics.csv"))
+def test_examples_run_and_give_the_same_a_second_time(page, here, capsys):
+    def results():
+        follow(page, here)
+        tables = {path: table_of(path.parent) for path in here.rglob("diagnostics.csv")}
+        printed = [line for line in capsys.readouterr().out.splitlines() if "%" not in line]
+        return tables, printed
+
+    first = results()
+    assert first[0] and results() == first
 
 
 def test_the_plain_h5py_reader_is_right_on_every_kind_of_axis(here):
@@ -59,7 +67,11 @@ def test_the_plain_h5py_reader_is_right_on_every_kind_of_axis(here):
 
 def test_every_key_and_function_is_documented():
     text = "".join((PROJECT / "docs" / page).read_text() for page in ("case-file.md", "starts.md"))
-    keys = [key for section in SECTIONS.values() for key in section.model_fields]
+    keys = [
+        key
+        for section in (*SECTIONS.values(), FieldSection, Condition)
+        for key in section.model_fields
+    ]
     assert [key for key in keys if f"`{key}`" not in text] == []
     assert {name.replace("arc", "a") for name in FUNCTIONS} <= set(text.split())
 

@@ -29,7 +29,7 @@ _HEAD_START = 3.0  # seconds for the first process to speak: a launcher kills it
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__, prog_name="acmpi")
 def acmpi() -> None:
-    """An MPI-distributed spectral solver for the Allen-Cahn equation.
+    """An MPI-distributed spectral solver for Allen-Cahn and Cahn-Hilliard phase-field models.
 
     Try `acmpi run paper-2d`, then `acmpi plot paper-2d`.
 
