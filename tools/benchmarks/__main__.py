@@ -6,15 +6,20 @@ import sys
 import time
 from pathlib import Path
 
-from benchmarks import accuracy, chart, footprint, model, race, speed, transforms
+from benchmarks import accuracy, chart, features, footprint, model, race, speed, transforms
 
 PARTS = {
     "peak": speed.peak,
     "parallel": speed.parallel,
     "overheads": speed.overheads,
-    "crossover": speed.crossover,
+    "baseline": speed.baseline,
+    "output": speed.output,
+    "features": features.features,
+    "fields": features.fields,
+    "exponax": transforms.exponax,
     "transforms": transforms.compare,
-    "race": race.compare,
+    "race": race.between_walls,
+    "periodic": race.periodic,
     "memory": footprint.memory,
     "large": footprint.large,
     "model": model.check,

@@ -94,6 +94,8 @@ def pfhub():
     """the PFHub examples, as whole commands on two ranks"""
     runs = [("pfhub-7a", f"time.dt={dt}", "l2_error") for dt in (0.08, 0.04, 0.02)]
     runs += [("pfhub-8a", f"parameters.ratio={ratio}", "mean") for ratio in (1.01, 1, 0.99)]
+    runs += [("pfhub-1b", f"time.end={end}", "energy") for end in (1e4, 1e6)]
+    runs += [("pfhub-2b", "time.end=100", "energy")]
     for name, setting, column in runs:
         with tempfile.TemporaryDirectory() as folder:
             began = time.monotonic()

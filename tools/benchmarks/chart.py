@@ -4,37 +4,34 @@ import json
 
 from acmpi.plots.saving import new_figure, save_picture
 
+_PARTS = ("exponax", "transforms", "periodic", "race")
+
 
 def draw(folder):
-    paths = [folder / f"{name}.json" for name in ("peak", "transforms", "race")]
+    paths = [folder / f"{name}.json" for name in _PARTS]
     if not all(path.exists() for path in paths):
         return
-    peak, transforms, race = (json.loads(path.read_text()) for path in paths)
-    figure = new_figure(12, 4.2)
-    left, right = figure.subplots(1, 2, width_ratios=[1, 1.5])
-
-    shares = [100 * row["GFlop/s"] / row["DGEMM"] for row in peak]
-    left.bar_label(left.bar([f"{row['modes']}³" for row in peak], shares), fmt="%.0f%%")
-    left.set(
-        title="A whole step on one core",
-        xlabel="modes",
-        ylabel="% of the DGEMM rate",
-        ylim=(0, 100),
-    )
-
-    ratios = {f"{row['work']} ({row['peer']})": row["ratio"] for row in transforms}
-    for case in dict.fromkeys((row["case"], row["target"]) for row in race):
-        rivals = [
-            row for row in race if (row["case"], row["target"]) == case and row["code"] != "acmpi"
-        ]
-        best = min(rivals, key=lambda row: row["seconds"])
-        ratios[f"time to {case[1]}, {case[0]} ({best['code']})"] = best["against acmpi"]
-    right.bar_label(
-        right.barh(list(ratios), list(ratios.values()), log=True), fmt="%.1f×", padding=2
-    )
-    right.axvline(1, color="black", linewidth=0.8)
-    right.invert_yaxis()
-    right.set(
-        title="Against peers", xlabel="peer's time / acmpi's", xlim=(0.5, 2 * max(ratios.values()))
-    )
+    exponax, transforms, periodic, race = (json.loads(path.read_text()) for path in paths)
+    steps = {f"periodic, {row['points']} (exponax)": row["periodic, ratio"] for row in exponax}
+    steps |= {f"{row['work']} ({row['peer']})": row["ratio"] for row in transforms}
+    runs = _against_the_best(periodic, "periodic") | _against_the_best(race, "between walls")
+    figure = new_figure(13, 4.6)
+    titles = ("One evaluation", "Time to a given error, against the best peer")
+    for axes, title, ratios in zip(figure.subplots(1, 2), titles, (steps, runs), strict=True):
+        bars = axes.barh(list(ratios), list(ratios.values()), log=True)
+        axes.bar_label(bars, fmt="%.1f×", padding=2)
+        axes.axvline(1, color="black", linewidth=0.8)
+        axes.invert_yaxis()
+        axes.set(title=title, xlabel="peer's time / acmpi's", xlim=(0.3, 3 * max(ratios.values())))
+        axes.xaxis.set_major_formatter("{x:g}")
     save_picture(figure, folder / "performance.png")
+
+
+def _against_the_best(rows, kind):
+    ratios = {}
+    for case, target in dict.fromkeys((row["case"], row["target"]) for row in rows):
+        rivals = [row for row in rows if (row["case"], row["target"]) == (case, target)]
+        rivals = [row for row in rivals if not row["code"].startswith("acmpi")]
+        best = min(rivals, key=lambda row: row["seconds"])
+        ratios[f"{target}, {case} {kind} ({best['code']})"] = best["against acmpi"]
+    return ratios

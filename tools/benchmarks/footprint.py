@@ -17,6 +17,8 @@ def memory():
     for modes, grid in ((256, [1, 1]), (256, [2, 1]), (256, [2, 2])):
         with tempfile.TemporaryDirectory() as folder:
             yield _measure(modes, grid, 2, folder)
+    with tempfile.TemporaryDirectory() as folder:
+        yield _measure(256, [2, 1], 12, folder, is_bdf=True)
     yield {
         "run": "10,000 steps of 24³ on 2x1",
         "growth after step 1,000, MB": call(growth, ranks=2),
@@ -30,28 +32,38 @@ def large():
             yield _measure(512, [2, 1], steps, folder)
 
 
-def _measure(modes, grid, steps, folder):
+def _case(modes, steps, is_bdf):
+    if not is_bdf:
+        return paper_case(modes, time__end=steps / 1000)
+    # Long steps from the start, so that every level and every residual is soon in use.
+    settings = {"initial__expression": "0.9 + 0.1*cos(pi*x)", "time__tolerance": 1e-2}
+    return paper_case(modes, time__dt=None, time__end=steps, **settings)
+
+
+def _measure(modes, grid, steps, folder, is_bdf=False):
     ranks, began = math.prod(grid), time.monotonic()
-    first, peak, timings = call(run_to, modes, grid, steps, folder, ranks=ranks)
+    first, last, peak, timings = call(run_to, modes, grid, steps, folder, is_bdf, ranks=ranks)
     return {
-        "run": f"{modes}³ on {grid[0]}x{grid[1]}, steps {first} to {steps}",
+        "run": f"{modes}³ on {grid[0]}x{grid[1]}, steps {first} to {last}" + " of bdf" * is_bdf,
         "peak, GB": peak / 1e9,
         "bytes a mode": round(peak / modes**3),
-        "estimate, GB": ranks * Plan(paper_case(modes), ranks, grid).memory_per_rank / 1e9,
+        "estimate, GB": ranks
+        * Plan(_case(modes, steps, is_bdf), ranks, grid).memory_per_rank
+        / 1e9,
         "seconds": round(time.monotonic() - began),
         "of which I/O": round(timings["I/O"]),
     }
 
 
-def run_to(modes, grid, steps, folder):
+def run_to(modes, grid, steps, folder, is_bdf):
     from mpi4py import MPI
 
-    case = paper_case(modes, time__end=steps / 1000)
+    case = _case(modes, steps, is_bdf)
     with acmpi.Simulation(case, grid=grid, directory=folder) as simulation:
         first = simulation.steps
         simulation.run()
     peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return first, MPI.COMM_WORLD.allreduce(peak), simulation.timings
+    return first, simulation.steps, MPI.COMM_WORLD.allreduce(peak), simulation.timings
 
 
 def growth():

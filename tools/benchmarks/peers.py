@@ -1,10 +1,11 @@
 """The peers, each set up as well as we know how. They run in their own environment.
 
 A solver takes the race's problem, the modes, a step and its own options. It returns a function
-that takes so many steps, and one that gives the field on a list of coordinates.
+that takes a step, and one that gives the field on a list of coordinates.
 """
 
 import logging
+import os
 from functools import cache
 
 import numpy as np
@@ -25,10 +26,10 @@ def cosines(x, modes):
 
 
 def initial_values(problem, x):
-    coefficients = np.zeros([8] * problem["dimension"])
+    coefficients = np.zeros([20] * problem["dimension"])
     for size, *waves in problem["terms"]:
         coefficients[tuple(waves)] = size
-    return on_grid(coefficients, cosines(x, 8))
+    return on_grid(coefficients, cosines(x, 20))
 
 
 def scipy_cosine(problem, modes, dt, scheme="sl-bdf2", quadrature=1):
@@ -94,23 +95,76 @@ def dedalus_periodic(problem, modes, dt, quadrature=1):
     return lambda: solver.step(dt), lambda x: on_grid(phi["c"][even], cosines(x, modes))
 
 
-def pypde_run(problem, cells):
-    """Compiled explicit Euler steps, whose error is of order h² like the stencil's."""
-    import time
+def scipy_etdrk4(problem, modes, dt):
+    """Cox and Matthews's fourth-order scheme, with Kassam and Trefethen's contour integrals."""
+    from scipy import fft
 
-    import pde
+    dimension, epsilon = problem["dimension"], problem["epsilon"]
+    z = -dt * epsilon * sum(np.ix_(*[(np.arange(modes) * np.pi / 2) ** 2] * dimension))
+    r = z.reshape(-1, 1) + np.exp(1j * np.pi * (np.arange(16) + 0.5) / 16)
+    integrands = (
+        (np.exp(r / 2) - 1) / r,
+        (-4 - r + np.exp(r) * (4 - 3 * r + r**2)) / r**3,
+        2 * (2 + r + np.exp(r) * (r - 2)) / r**3,
+        (-4 - 3 * r - r**2 + np.exp(r) * (4 - r)) / r**3,
+    )
+    half, first, middle, last = (-dt / epsilon * each.mean(axis=1).real for each in integrands)
+    decay, half_decay = np.exp(z).ravel(), np.exp(z / 2).ravel()
+    force, (stage, combine) = _compiled_force(), _compiled_stages()
 
-    dimension, epsilon, end = problem["dimension"], problem["epsilon"], problem["end"]
-    grid = pde.CartesianGrid([(-1, 1)] * dimension, cells)
-    equation = pde.AllenCahnPDE(interface_width=epsilon**2, mobility=1 / epsilon)
-    limit = 2 / (epsilon * dimension * cells**2 + 2 / epsilon)
-    dt = end / np.ceil(end / min(0.9 * limit, 2.5 / cells**2 / epsilon / 10))
-    state = pde.ScalarField(grid, initial_values(problem, midpoints(cells)))
-    stepper = pde.EulerSolver(equation, backend="numba").make_stepper(state, dt)
-    stepper(state.copy(), 0, dt)  # compiles
-    began = time.perf_counter()
-    stepper(state, 0, end)
-    return state.data, time.perf_counter() - began, dt
+    def nonlinear(flat):
+        array = fft.idctn(flat.reshape(z.shape), norm="forward")
+        force(array.reshape(-1))
+        return fft.dctn(array, norm="forward", overwrite_x=True).reshape(-1)
+
+    def step():
+        at_u = nonlinear(u)
+        at_a = nonlinear(a := stage(half_decay, u, half, at_u, at_u))
+        at_b = nonlinear(stage(half_decay, u, half, at_a, at_a))
+        at_c = nonlinear(stage(half_decay, a, half, at_b, at_u))
+        combine(u, decay, first, at_u, middle, at_a, at_b, last, at_c)
+
+    u = fft.dctn(initial_values(problem, midpoints(modes)), norm="forward").ravel()
+    step()
+    weights = np.where(np.arange(modes) > 0, 2, 1)
+    return step, lambda x: on_grid(u.reshape(z.shape), cosines(x, modes) * weights)
+
+
+def exponax_steps(values, length, epsilon, dt, order):
+    """A compiled function from a count of steps to the values then, with no dealiasing.
+
+    It stays in Fourier space between steps, which spares Exponax two transforms a step.
+    """
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})  # XLA heeds nothing else
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    import equinox
+    import exponax
+
+    stepper = exponax.stepper.reaction.AllenCahn(
+        values.ndim,
+        float(length),
+        len(values),
+        dt,
+        diffusivity=epsilon,
+        first_order_coefficient=1 / epsilon,
+        third_order_coefficient=-1 / epsilon,
+        order=order,
+        dealiasing_fraction=1.0,
+        num_circle_points=8,
+    )
+    start = jax.numpy.fft.rfftn(values)[None]
+
+    @equinox.filter_jit
+    def march(stepper, start, count):
+        return jax.lax.fori_loop(0, count, lambda _, u: stepper.step_fourier(u), start)
+
+    def advance(count):
+        return march(stepper, start, jax.numpy.asarray(count)).block_until_ready()
+
+    advance(0)
+    return advance, lambda result: np.fft.irfftn(result[0], values.shape, range(values.ndim))
 
 
 def dedalus_legendre(coefficients):
@@ -175,3 +229,20 @@ def _compiled_update():
             before[k], now[k], ahead[k] = now[k], new, new + reach * (new - now[k])
 
     return update
+
+
+@cache
+def _compiled_stages():
+    import numba
+
+    @numba.njit(fastmath=True)
+    def stage(decay, u, weight, force, other):
+        return decay * u + weight * (2 * force - other)
+
+    @numba.njit(fastmath=True)
+    def combine(u, decay, first, at_u, middle, at_a, at_b, last, at_c):
+        for k in range(u.size):
+            forces = first[k] * at_u[k] + middle[k] * (at_a[k] + at_b[k]) + last[k] * at_c[k]
+            u[k] = decay[k] * u[k] + forces
+
+    return stage, combine

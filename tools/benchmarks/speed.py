@@ -1,5 +1,6 @@
 """acmpi against the machine. Steps are timed through the public `Simulation.step`."""
 
+import os
 import statistics
 import subprocess
 import tempfile
@@ -10,9 +11,8 @@ from functools import partial
 import numpy as np
 
 import acmpi
-from acmpi.sweep import products
 from benchmarks.timing import DGEMM_SIZE, dgemm, seconds_of, side_by_side
-from benchmarks.workers import call
+from benchmarks.workers import BASELINE, call
 
 
 def paper_case(modes, dimension=3, **settings):
@@ -20,6 +20,19 @@ def paper_case(modes, dimension=3, **settings):
     fixed |= {"output.snapshot_interval": None}
     chosen = {key.replace("__", "."): value for key, value in settings.items()}
     return acmpi.Case.from_example(f"paper-{dimension}d", fixed | chosen)
+
+
+def periodic_case(modes, dimension, **settings):
+    return paper_case(
+        modes, dimension, domain__boundary="periodic", domain__quadrature=1, **settings
+    )
+
+
+_PARALLEL_CASES = {
+    "128³, Legendre": partial(paper_case, 128),
+    "128³, periodic": partial(periodic_case, 128, 3),
+    "1024², periodic": partial(periodic_case, 1024, 2),
+}
 
 
 @contextmanager
@@ -38,29 +51,39 @@ def stepping(case, threads=1, write=False, **options):
 
 def peak():
     """a whole 3D step on one core, as a share of the DGEMM rate"""
-    for modes in (63, 64, 128, 256):
-        with stepping(paper_case(modes)) as step:
-            seconds = side_by_side(
-                {"step": step, "dgemm": dgemm()}, rounds=15 if modes < 200 else 7
-            )
-        rate, best = 28 * modes**4 / seconds["step"], 2 * DGEMM_SIZE**3 / seconds["dgemm"]
-        yield {
-            "modes": modes,
-            "ms a step": round(1e3 * seconds["step"], 1),
-            "GFlop/s": rate / 1e9,
-            "DGEMM": best / 1e9,
-            "share": f"{rate / best:.0%}",
-        }
+    runs = [("the best", {}), ("AVX2", {"env": {"OPENBLAS_CORETYPE": "Haswell"}})]
+    runs += [("the best, in the baseline", {"in_baseline": True})] * bool(BASELINE)
+    for kernels, place in runs:
+        for row in call(shares_of_peak, **place):
+            yield {"BLAS kernels": kernels} | row
+
+
+def shares_of_peak():
+    return list(map(_share_of_peak, (64, 128, 256)))
+
+
+def _share_of_peak(modes):
+    with stepping(paper_case(modes)) as step:
+        seconds = side_by_side({"step": step, "dgemm": dgemm()}, rounds=9 if modes < 200 else 3)
+    rate, best = 28 * modes**4 / seconds["step"], 2 * DGEMM_SIZE**3 / seconds["dgemm"]
+    return {
+        "modes": modes,
+        "ms a step": round(1e3 * seconds["step"], 1),
+        "GFlop/s": rate / 1e9,
+        "DGEMM": best / 1e9,
+        "share": f"{rate / best:.0%}",
+    }
 
 
 def parallel():
     """two ranks, and two threads, against one core"""
-    for modes in (128, 63):
-        with stepping(paper_case(modes)) as one, stepping(paper_case(modes), threads=2) as two:
-            threaded = side_by_side({"one": one, "two": two}, rounds=15, turn=0.5)
-        for name, seconds in (("ranks", call(two_ranks, modes, ranks=2)), ("threads", threaded)):
+    for size in _PARALLEL_CASES:
+        case = _PARALLEL_CASES[size]()
+        with stepping(case) as one, stepping(case, threads=2) as two:
+            threaded = side_by_side({"one": one, "two": two}, rounds=9)
+        for name, seconds in (("ranks", call(two_ranks, size, ranks=2)), ("threads", threaded)):
             yield {
-                "modes": modes,
+                "case": size,
                 "two": name,
                 "ms on one": 1e3 * seconds["one"],
                 "ms on two": 1e3 * seconds["two"],
@@ -71,15 +94,15 @@ def parallel():
             }
 
 
-def two_ranks(modes, rounds=15):
+def two_ranks(size, rounds=9):
     """Also two separate runs in lockstep, which shows what the cores themselves lose."""
     from mpi4py import MPI
 
-    world, count = MPI.COMM_WORLD, max(3, round(8e8 / modes**4))
+    world, case, count = MPI.COMM_WORLD, _PARALLEL_CASES[size](), 3 if "Legendre" in size else 20
     samples = {"one": [], "two": [], "apart": []}
     with (
-        stepping(paper_case(modes), comm=MPI.COMM_SELF) as alone,
-        stepping(paper_case(modes)) as both,
+        stepping(case, comm=MPI.COMM_SELF) as alone,
+        stepping(case) as both,
     ):
         for _ in range(rounds):
             if world.rank == 0:
@@ -116,7 +139,7 @@ def overheads():
 
     with stepping(paper_case(63, 2)) as step:
         yield ratio("a 2D step, M = 63, against its bare products", step, bare_products(63))
-    for modes, dimension in ((63, 2), (63, 3), (128, 3)):
+    for modes, dimension in ((63, 2), (63, 3)):
         with ExitStack() as stack:
             every, never = (
                 stack.enter_context(
@@ -140,16 +163,35 @@ def overheads():
             yield {"measure": f"`acmpi {words}`", "ms": round(1e3 * side_by_side({0: job})[0])}
 
 
-def crossover():
-    """dense products against fast transforms, for a 2D step in cosine modes"""
-    chosen = products.FFT_CROSSOVER
-    for modes in (128, 192, 256, 320, 512, 1024, 2048):
-        with ExitStack() as stack:
-            jobs = {}
-            for name, products.FFT_CROSSOVER in (("dense", 10**6), ("fast", 1)):
-                jobs[name] = stack.enter_context(
-                    stepping(paper_case(modes, 2, domain__basis="cosine"))
-                )
-            products.FFT_CROSSOVER = chosen
-            seconds = side_by_side(jobs, rounds=5)
-        yield {"modes": modes} | {f"{name}, ms": 1e3 * value for name, value in seconds.items()}
+def baseline():
+    """steps of the examples against those of the checkout in ACMPI_BASELINE"""
+    for name in ("paper-2d", "paper-3d", "pfhub-7a", "pfhub-8a") if BASELINE else ():
+        turns = [[call(example_step, name, in_baseline=b) for b in (False, True)] for _ in range(3)]
+        ours, theirs = map(statistics.median, zip(*turns, strict=True))
+        yield {
+            "example": name,
+            "ms": 1e3 * ours,
+            "baseline, ms": 1e3 * theirs,
+            "ratio": ours / theirs,
+        }
+
+
+def example_step(name):
+    with stepping(acmpi.Case.from_example(name, {"time.end": 1e4})) as step:
+        return side_by_side({"step": step}, rounds=5, turn=0.1)["step"]
+
+
+def output():
+    """a snapshot and a checkpoint of a periodic 2D field, against a step and a bare write"""
+    for modes in (1024, 4096):
+        seconds = {}
+        for name, key in (("snapshot", "snapshot_interval"), ("checkpoint", "checkpoint_every")):
+            due = {f"output__{key}": 1e-3 if name == "snapshot" else 1}
+            case = periodic_case(modes, 2, output__diagnostics_every=10**9, **due)
+            with stepping(case, write=True) as step, stepping(case) as plain:
+                times = side_by_side({"with": step, "step": plain}, rounds=3, turn=0)
+            seconds |= {"step": times["step"], name: times["with"] - times["step"]}
+        with tempfile.TemporaryFile() as file:
+            data = np.ones((2, modes, modes))
+            seconds["bare write"] = seconds_of(lambda: (file.write(data.data), os.fsync(file)))  # noqa: B023
+        yield {"modes": modes} | {f"{name}, s": value for name, value in seconds.items()}

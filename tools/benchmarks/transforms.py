@@ -88,15 +88,45 @@ def acmpi_legendre(coefficients):
 
 def whole_step(name, problem, modes, quadrature):
     """The seconds of a step, and the field after five so short that all schemes agree."""
-    if name == "mirrored":
-        options = {"bounds": [-1, 3], "boundary": "periodic", "basis": None}
-        step, field = race.acmpi_solver(
-            problem, 2 * modes - 1, 1e-6, quadrature=quadrature, **options
+    if name in ("acmpi", "mirrored"):
+        options = {"quadrature": quadrature}
+        if name == "mirrored":
+            options |= {"bounds": [-1, 3], "boundary": "periodic", "basis": None}
+        modes = 2 * modes - 1 if name == "mirrored" else modes
+        simulation = race.acmpi_solver(problem, modes, 1e-6, **options)
+        simulation.step()
+        step, field = (
+            simulation.step,
+            lambda x: simulation.field.on_grid(*[x] * problem["dimension"]),
         )
     else:
-        solver = race.acmpi_solver if name == "acmpi" else getattr(peers, name)
-        step, field = solver(problem, modes, 1e-6, quadrature=quadrature)
+        step, field = getattr(peers, name)(problem, modes, 1e-6, quadrature=quadrature)
     for _ in range(4):
         step()
     values = field(peers.midpoints(4)).tolist()
     return side_by_side({"step": step})["step"], values
+
+
+def exponax():
+    """a fixed step against one of ETDRK4's four evaluations in Exponax, with no dealiasing"""
+    from benchmarks.speed import paper_case, stepping
+
+    for dimension, modes in [*((2, m) for m in (256, 512, 1000, 1024, 2048)), (3, 128), (3, 256)]:
+        theirs = call(exponax_evaluation, dimension, modes, among_peers=True)
+        row = {"points": f"{modes}{'²³'[dimension - 2]}", "Exponax, ms": 1e3 * theirs}
+        for name, count, axes in (
+            ("periodic", modes, {"domain__boundary": "periodic"}),
+            ("one mode fewer", modes - 1, {"domain__boundary": "periodic"}),
+            ("cosine", modes, {"domain__basis": "cosine"}),
+        ):
+            with stepping(paper_case(count, dimension, domain__quadrature=1, **axes)) as step:
+                ours = side_by_side({"step": step}, rounds=5)["step"]
+            row |= {f"{name}, ms": 1e3 * ours, f"{name}, ratio": theirs / ours}
+        yield row
+
+
+def exponax_evaluation(dimension, modes):
+    values = np.random.default_rng(0).uniform(-1, 1, [modes] * dimension)
+    advance, _ = peers.exponax_steps(values, 2, 0.075, 1e-3, order=4)
+    count = max(1, round(5e6 / values.size))
+    return side_by_side({"steps": lambda: advance(count)}, rounds=5)["steps"] / count / 4

@@ -9,16 +9,23 @@ from pathlib import Path
 
 PEERS = Path(os.environ.get("ACMPI_PEERS", Path(__file__).parents[2] / ".venv-peers"))
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+ONE_THREAD["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1"
+BASELINE = os.environ.get("ACMPI_BASELINE")
 _MARK = "RESULT "
 
 
-def call(function, *arguments, ranks=None, among_peers=False, env=None):
-    """Its result, from the first rank. Arguments and result travel as JSON."""
+def call(function, *arguments, ranks=None, among_peers=False, in_baseline=False, env=None):
+    """Its result, from the first rank. Arguments and result travel as JSON.
+
+    With `in_baseline`, acmpi is imported from the checkout that ACMPI_BASELINE names.
+    """
+    if in_baseline:
+        env = {"PYTHONPATH": f"{BASELINE}{os.pathsep}{os.environ['PYTHONPATH']}"} | (env or {})
     python = peers_python() if among_peers else sys.executable
     launcher = ["mpiexec", "-n", str(ranks)] if ranks else []
     target = [function.__module__, function.__name__, json.dumps(arguments)]
     done = subprocess.run(
-        [*launcher, python, "-m", "benchmarks.workers", *target],
+        [*launcher, python, "-P", "-m", "benchmarks.workers", *target],
         env=os.environ | (ONE_THREAD if among_peers else {}) | (env or {}),
         stdin=subprocess.DEVNULL,
         capture_output=True,
@@ -48,7 +55,7 @@ def peers_python():
         subprocess.run([sys.executable, "-m", "venv", PEERS], check=True)
         for packages in (
             "--upgrade pip setuptools wheel cython numpy scipy numba mpi4py",
-            "mpi4py-fft py-pde pyyaml sympy threadpoolctl",
+            "exponax jax mpi4py-fft pyyaml sympy threadpoolctl",
             "--no-build-isolation dedalus shenfun",
         ):
             subprocess.run(

@@ -1,0 +1,89 @@
+"""What each feature adds to an evaluation."""
+
+import resource
+import statistics
+import time
+from contextlib import ExitStack
+
+import acmpi
+from benchmarks.speed import paper_case, periodic_case
+from benchmarks.workers import call
+
+_SMOOTH = "0.3*cos(2*pi*x)*cos(pi*y)*cos(pi*z) + 0.1*cos(pi*y)"
+_LOGARITHMIC = "0.4*((1 + phi)*log(1 + phi) + (1 - phi)*log(1 - phi)) - 0.8*phi^2"
+
+
+def grain_case(count, dt=None):
+    start = {"voronoi": 2 * count} if count > 1 else "0.5 + 0.4*cos(pi*x/16)*cos(pi*y/8)"
+    return acmpi.Case.from_dict(
+        {
+            "model": {"free_energy": "sum(eta^4/4 - eta^2/2) + 0.75*(sum(eta^2)^2 - sum(eta^4))"},
+            "fields": {"eta": {"count": count, "kappa": 2, "initial": start}},
+            "domain": {"bounds": [[0, 64]] * 3, "modes": 64},
+            "time": {"end": 1e3, "dt": dt} | ({"startup_steps": 1} if dt else {}),
+        }
+    )
+
+
+def _evaluations(cases, warm_up, rounds, turn=0.2):
+    """The median seconds of an evaluation in each case. They take turns."""
+    samples = [[] for _ in cases]
+    with ExitStack() as stack:
+        runs = [stack.enter_context(acmpi.Simulation(c, write=False, threads=1)) for c in cases]
+        for run in runs * warm_up:
+            run.step()
+        for _ in range(rounds):
+            for run, found in zip(runs, samples, strict=True):
+                began, before = time.perf_counter(), run.evaluations
+                while time.perf_counter() < began + turn:
+                    run.step()
+                found.append((time.perf_counter() - began) / (run.evaluations - before))
+    return [statistics.median(found) for found in samples]
+
+
+def features():
+    """an evaluation with a feature, against one without it"""
+
+    def smooth(modes, **settings):
+        return paper_case(modes, initial__expression=_SMOOTH, **settings)
+
+    walls = {f"{a}_{side}": {"contact_angle": 60} for a in "xyz" for side in ("low", "high")}
+    single = {"domain__precision": "single"}
+    pairs = {
+        "bdf, 128³": (smooth(128, time__dt=None, time__end=100), smooth(128)),
+        "a logarithmic potential, 64³": (smooth(64, model__potential=_LOGARITHMIC), smooth(64)),
+        "a cosine potential, 64³": (smooth(64, model__potential="cos(pi*phi)/4"), smooth(64)),
+        "a moving tanh source, 64³": (smooth(64, model__source="tanh(9*(x + y - t))"), smooth(64)),
+        "contact angles on six walls, 128³": (smooth(128, walls=walls), smooth(128)),
+        "thermal noise, 64³": (smooth(64, model__temperature=1e-9), smooth(64)),
+        "single precision, 128³": (smooth(128, **single), smooth(128)),
+        "single precision, 1024² periodic": (
+            periodic_case(1024, 2, **single),
+            periodic_case(1024, 2),
+        ),
+    }
+    for name, cases in pairs.items():
+        is_bdf = name.startswith("bdf")  # its first steps are of low order and touch new memory
+        own, plain = _evaluations(cases, 12 if is_bdf else 3, 9, 1.0 if is_bdf else 0.2)
+        yield {"feature": name, "ms": 1e3 * own, "without, ms": 1e3 * plain, "ratio": own / plain}
+
+
+def fields():
+    """an evaluation of several grain fields at 64³, against as many of one; memory; set-up"""
+    for count in (4, 16, 32, 64):
+        row = {"fields": count} | call(set_up, count)
+        for name, dt in (("fixed steps", 0.01), ("bdf", None)) if count in (4, 32) else ():
+            cases = [grain_case(count, dt), grain_case(1, dt)]
+            many, one = _evaluations(cases, 3 if dt else 8, 5, 0.1)
+            row[f"{name}, ratio"] = many / count / one
+        yield row
+
+
+def set_up(count):
+    began = time.perf_counter()
+    with acmpi.Simulation(grain_case(count), write=False, threads=1) as simulation:
+        seconds = time.perf_counter() - began
+        for _ in range(7):  # until every level is in use
+            simulation.step()
+    peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return {"set-up, s": seconds, "peak with bdf, GB": peak / 1e9}
