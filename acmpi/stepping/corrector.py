@@ -78,10 +78,10 @@ class Corrector:
     def predict(self, distances: Sequence[float], alpha: float, time: float) -> None:
         """Begin from P. `distances` run from the new time back to each of its levels."""
         state = self._state
+        weights, total = lagrange_weights(distances), sum(1 / distance for distance in distances)
+        slopes = [w * (total - 1 / d) / alpha for w, d in zip(weights, distances, strict=True)]
         self._alpha[...], self._weights[...] = alpha, 0
-        for age, weight in enumerate(lagrange_weights(distances)[1:], start=1):
-            slope = weight * (sum(1 / d for d in distances) - 1 / distances[age])
-            self._weights[:, age - 1, 0, 0, 0] = weight, slope / alpha
+        self._weights[:, : len(weights) - 1, 0, 0, 0] = weights[1:], slopes[1:]
         self._pass(_prediction)()
         walls = state.forces.walls
         walls.move_to(time)
@@ -106,15 +106,14 @@ class Corrector:
                 gain = self._gain(met)
             else:
                 state.forces(time)
-            with np.errstate(all="ignore"):
-                modal_energy, *products = self._pass(_correction, mixer.size)().sum(axis=0).tolist()
+            by_field = self._pass(_correction, mixer.size)().tolist()
+            modal_energy, *products = map(sum, zip(*by_field, strict=True))
             residual = math.sqrt(products[-1])
             if count == 1:  # the first residual takes the energy on from P, to second order
                 first, energy = residual, bulk_energy + modal_energy
             if not (residual <= 10 * first < 1e30 and math.isfinite(energy)):
                 return None
-            shares = mixer.add(products)
-            if mixer.size > 1:
+            if (shares := mixer.add(products)) is not None:
                 self._shares[: mixer.size, 0, 0, 0] = shares
                 self._pass(_mixture, mixer.size)()
             amplification = min(_MOST_AMPLIFICATION, gain / max(1 - gain, 1e-9))
@@ -169,26 +168,31 @@ class _Anderson:
         self.size = 0
         self._products = np.zeros((STORED_RESIDUALS, STORED_RESIDUALS))
         self._improved = np.zeros((STORED_RESIDUALS, STORED_RESIDUALS))  # guess plus residual
-        self._guess = np.zeros(STORED_RESIDUALS)
 
-    def add(self, products: Sequence[float]) -> np.ndarray:
+    def add(self, products: Sequence[float]) -> np.ndarray | None:
         """From a new residual's products with all, the shares to add to its improved guess."""
-        newest, self.size = self.size, self.size + 1
-        self._products[newest, : self.size] = self._products[: self.size, newest] = products
-        self._improved[newest] = self._guess
-        self._improved[newest, newest] += 1
-        self._guess = self._improved[newest].copy()
+        newest, size = self.size, self.size + 1
+        self.size = size
+        self._products[newest, :size] = self._products[:size, newest] = products
+        self._products[newest, newest] *= 1 + 1e-6  # by the error of single precision
+        self._improved[newest, newest] = 1
+        guess, shares = self._improved[newest], None
         if newest and products[-1] > 0:
-            gram = self._products[: self.size, : self.size]
-            # The mix with the least residual. The diagonal is raised by single precision's error.
-            mix = np.linalg.solve(gram + np.diag(1e-6 * gram.diagonal()), np.ones(self.size))
-            self._guess = mix / mix.sum() @ self._improved[: self.size]
-        return (self._guess - self._improved[newest])[: self.size]
+            mix = np.linalg.solve(self._products[:size, :size], np.ones(size))  # the least residual
+            guess = mix / mix.sum() @ self._improved[:size]
+            shares = (guess - self._improved[newest])[:size]
+        if size < STORED_RESIDUALS:
+            self._improved[size] = guess
+        return shares
 
 
 def lagrange_weights(distances: Sequence[float]) -> list[float]:
     """Of the levels that lie these distances back, in the polynomial through them."""
     weights = []
     for own in distances:
-        weights.append(math.prod(other / (other - own) for other in distances if other != own))
+        weight = 1.0
+        for other in distances:
+            if other != own:
+                weight *= other / (other - own)
+        weights.append(weight)
     return weights
