@@ -77,7 +77,7 @@ class Monitor:
             self._warn(
                 "tail",
                 f"the field is under-resolved: at t = {solver.progress.time:g} its spectral_tail "
-                f"is still {tail:.1e}, so it is wrong by about as much. Raise domain.modes.",
+                f"is still {tail:.1e}, and its error may be nearly as large. Raise domain.modes.",
             )
 
     def _look_at_size(self) -> None:

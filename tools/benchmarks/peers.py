@@ -152,7 +152,6 @@ def exponax_steps(values, length, epsilon, dt, order):
         third_order_coefficient=-1 / epsilon,
         order=order,
         dealiasing_fraction=1.0,
-        num_circle_points=8,
     )
     start = jax.numpy.fft.rfftn(values)[None]
 

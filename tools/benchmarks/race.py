@@ -167,14 +167,17 @@ def acmpi_solver(problem, modes, setting, adaptive=False, **options):
 
 
 def _acmpi(problem, modes, setting, **options):
-    """The seconds, and the field at the end. The first step compiles, so it is not timed."""
+    """The seconds, and the field at the end. A first run compiles all that the timed one needs."""
+    from acmpi.simulation.start import start
+
     with acmpi_solver(problem, modes, setting, quadrature=1, **options) as simulation:
-        simulation.step()
-        first, began = getattr(simulation, "evaluations", 0), time.perf_counter()
+        began = time.perf_counter()
         simulation.run()
+        if time.perf_counter() - began < 5:  # in a longer run, compiling does not show
+            start(simulation._solver)
+            began = time.perf_counter()
+            simulation.run()
         seconds = time.perf_counter() - began
-        if options.get("scheme") == "bdf":  # its first step is a real share of the work
-            seconds *= simulation.evaluations / (simulation.evaluations - first)
         return seconds, simulation.field.on_grid(*[_X] * problem["dimension"])
 
 
