@@ -1,9 +1,11 @@
 """What each feature adds to an evaluation."""
 
-import resource
+import re
 import statistics
 import time
 from contextlib import ExitStack
+
+from pathlib import Path
 
 import acmpi
 from benchmarks.speed import paper_case, periodic_case
@@ -14,7 +16,7 @@ _LOGARITHMIC = "0.4*((1 + phi)*log(1 + phi) + (1 - phi)*log(1 - phi)) - 0.8*phi^
 
 
 def grain_case(count, dt=None):
-    start = {"voronoi": 2 * count} if count > 1 else "0.5 + 0.4*cos(pi*x/16)*cos(pi*y/8)"
+    start = {"voronoi": count} if count > 1 else "0.5 + 0.4*cos(pi*x/16)*cos(pi*y/8)"
     return acmpi.Case.from_dict(
         {
             "model": {"free_energy": "sum(eta^4/4 - eta^2/2) + 0.75*(sum(eta^2)^2 - sum(eta^4))"},
@@ -50,7 +52,7 @@ def features():
     walls = {f"{a}_{side}": {"contact_angle": 60} for a in "xyz" for side in ("low", "high")}
     single = {"domain__precision": "single"}
     pairs = {
-        "bdf, 128³": (smooth(128, time__dt=None, time__end=100), smooth(128)),
+        "bdf, 128³": (smooth(128, time__dt=None, time__startup_steps=None), smooth(128)),
         "a logarithmic potential, 64³": (smooth(64, model__potential=_LOGARITHMIC), smooth(64)),
         "a cosine potential, 64³": (smooth(64, model__potential="cos(pi*phi)/4"), smooth(64)),
         "a moving tanh source, 64³": (smooth(64, model__source="tanh(9*(x + y - t))"), smooth(64)),
@@ -85,5 +87,6 @@ def set_up(count):
         seconds = time.perf_counter() - began
         for _ in range(7):  # until every level is in use
             simulation.step()
-    peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    # Not getrusage, whose peak a process inherits from its parent.
+    peak = 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
     return {"set-up, s": seconds, "peak with bdf, GB": peak / 1e9}
