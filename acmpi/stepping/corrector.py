@@ -24,6 +24,7 @@ from acmpi.stepping.stepper import flushed
 STORED_RESIDUALS = 6
 _MOST_EVALUATIONS = 18
 _MOST_AMPLIFICATION = 10.0
+_DAMPED_OSCILLATION = 3.0  # what the formula itself damps; from 5, PFHub 1b took more steps
 
 
 class Solution(NamedTuple):
@@ -118,8 +119,9 @@ class Corrector:
                 self._pass(_mixture, mixer.size)()
             amplification = min(_MOST_AMPLIFICATION, gain / max(1 - gain, 1e-9))
             # Extrapolation magnifies an oscillation 2^(k+1) times. Unless the iteration damps it
-            # more, it would pin the step at the limit of an explicit scheme.
-            is_stable = 2 ** (order + 1) * (1.5 * gain) ** count < 1 or residual <= first / 10
+            # enough, it would pin the step at the limit of an explicit scheme.
+            leftover = 2 ** (order + 1) * gain**count
+            is_stable = leftover < _DAMPED_OSCILLATION or residual <= first / 10
             if residual * amplification <= 1 and (is_stable or residual <= 1e-4):
                 return Solution(count, energy, met)
         return None

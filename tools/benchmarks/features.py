@@ -4,7 +4,6 @@ import re
 import statistics
 import time
 from contextlib import ExitStack
-
 from pathlib import Path
 
 import acmpi

@@ -83,7 +83,9 @@ def acmpi_legendre(coefficients):
         term(0.0)
         return work
 
-    return {"sweep": job}, lambda result: peers.on_grid(solver.case.model.epsilon * result, axis.matrix)
+    return {"sweep": job}, lambda result: peers.on_grid(
+        solver.case.model.epsilon * result, axis.matrix
+    )
 
 
 def whole_step(name, problem, modes, quadrature):
