@@ -29,7 +29,8 @@ from acmpi.storage.reader import is_acmpi_file, open_on_all
 def start(solver: Solver) -> None:
     """Collective."""
     space, equation, state = solver.space, solver.equation, solver.levels[0]
-    state[...] = project_starts(solver.sweep, equation.fields)
+    is_sampled = any(f.start or f.initial.is_random or f.initial.noise for f in equation.fields)
+    state[...] = project_starts(solver.sweep, equation.fields) if is_sampled else 0
     for index, field in enumerate(equation.fields):
         if field.initial.file is None:
             continue
