@@ -88,6 +88,12 @@ class Meter:
             self._space.by_row_and_column(np.multiply, Axis.integrals),
             self._space.by_row_and_column(np.maximum, _is_in_tail),
         ]
+        self._slow_axes = [
+            (field, k, axis)
+            for field, axes in enumerate(self._space.field_axes)
+            for k, axis in enumerate(axes)
+            if _has_slow_modes(axis)
+        ]
         self._passes: dict[tuple[int, int], ModalPass] = {}
         fields = [variable(name) for name in equation.names]
         errors = [(variable(f.name) - f.exact) ** 2 for f in equation.fields if f.exact is not None]
@@ -106,20 +112,20 @@ class Meter:
     def __call__(self, current: np.ndarray, previous: np.ndarray, time: float) -> Measures:
         """Collective, on two state arrays."""
         space, count = self._space, self._space.fields
-        addresses = (current.ctypes.data, previous.ctypes.data)
-        if addresses not in self._passes:
+        key = (id(current), id(previous))  # the pass keeps both arrays alive
+        if key not in self._passes:
             inputs = [current, previous, *self._factors]
-            self._passes[addresses] = _modal_sums.bind(space, inputs, [self._work], sums=5)
+            self._passes[key] = _modal_sums.bind(space, inputs, [self._work], sums=5)
         self._walls.move_to(time)
-        gradient, change, norm, tail, integral = self._passes[addresses]().T
+        gradient, change, norm, tail, integral = self._passes[key]().T
         (bulk, error, *integrals), maxima = self._trip(time)
         return Measures(
-            energy=float(gradient.sum()) + bulk,
+            energy=sum(gradient.tolist()) + bulk,
             change_squared=change,
             norm_squared=norm,
             tail_squared=tail,
             mean=integral / space.volume,
-            min=-np.array(maxima[count : 2 * count]),
+            min=np.negative(maxima[count : 2 * count]),
             max=np.array(maxima[:count]),
             l2_error=math.sqrt(error) if self._has_exact else None,
             integrals=integrals,
@@ -128,12 +134,10 @@ class Meter:
 
     def spectral_tail(self, state: np.ndarray, measures: Measures) -> float:
         """Of the worst field or family. Collective."""
-        tails = measures.tail_squared.copy()
-        for field, axes in enumerate(self._space.field_axes):
-            for k, axis in enumerate(axes):
-                if _has_slow_modes(axis):
-                    tails[field] += self._last_degrees(state[field], axis, k)
-        sums = [(tails[g].sum(), measures.norm_squared[g].sum()) for g in self._equation.groups]
+        tails, norms = measures.tail_squared.tolist(), measures.norm_squared.tolist()
+        for field, k, axis in self._slow_axes:
+            tails[field] += self._last_degrees(state[field], axis, k)
+        sums = [(sum(tails[group]), sum(norms[group])) for group in self._equation.groups]
         return max(math.sqrt(tail / norm) if norm else 0.0 for tail, norm in sums)
 
     def _last_degrees(self, values: np.ndarray, axis: Axis, k: int) -> float:

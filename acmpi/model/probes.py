@@ -18,8 +18,6 @@ class Probes:
     def __call__(self, state: np.ndarray) -> np.ndarray:
         """Shape (fields, points), from a state array. Collective."""
         found = np.zeros((self._space.fields, self._count))
-        if not self._count:
-            return found
         for field, axes in enumerate(self._space.field_axes):
             first, *others = self._modes[axes]
             values = np.tensordot(first, state[field], 1)

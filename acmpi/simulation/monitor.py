@@ -45,7 +45,8 @@ class Monitor:
         if is_measured or is_doubling or solver.finished:
             self._look_at_range()
             self._look_at_tail()
-            self._look_at_size()
+            if not solver.equation.is_double:
+                self._look_at_size()
 
     def _look_at_range(self) -> None:
         potential, measures = self._solver.equation.potential, self._solver.measures()
@@ -84,8 +85,7 @@ class Monitor:
         solver = self._solver
         norm = math.sqrt(solver.measures().norm_squared.max())
         self._largest_norm = max(self._largest_norm, norm)
-        is_lost = not solver.equation.is_double and self._largest_norm < _LEAST_SINGLE_NORM
-        if is_lost and "size" not in self._said:
+        if self._largest_norm < _LEAST_SINGLE_NORM and "size" not in self._said:
             self._warn(
                 "size",
                 f'the field\'s L2 norm is only {norm:.1g}, which domain.precision = "single" '

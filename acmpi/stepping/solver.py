@@ -76,7 +76,7 @@ class Solver(State):
         modified_energy = measures.energy
         if progress.last_dt and self.equation.potential and isinstance(self.march, StabilisedMarch):
             for scheme, group in zip(self.march.schemes, self.equation.groups, strict=True):
-                change = float(measures.change_squared[group].sum())
+                change = sum(measures.change_squared[group].tolist())
                 modified_energy += scheme.change_weight(progress.last_dt) * change
         row = Diagnostics(
             step=progress.step,
@@ -90,9 +90,11 @@ class Solver(State):
             spectral_tail=self.spectral_tail(),
             l2_error=measures.l2_error,
         )
-        names, probes = self.equation.names, self._probes(self.levels[0])
-        quantities = {"mean": measures.mean, "min": measures.min, "max": measures.max}
-        quantities |= dict(zip(self.case.output.probes, probes.T, strict=True))
+        names, quantities = self.equation.names, {}
+        if len(names) > 1:
+            quantities |= {"mean": measures.mean, "min": measures.min, "max": measures.max}
+        if probes := self.case.output.probes:
+            quantities |= dict(zip(probes, self._probes(self.levels[0]).T, strict=True))
         for quantity, values in quantities.items():
             for name, value in zip(names, values.tolist(), strict=True):
                 vars(row)[column_name(quantity, name, len(names))] = value
