@@ -179,3 +179,12 @@ def test_a_slowed_step_is_not_taken_for_a_steady_state(dt):
 def test_a_rough_start_alone_is_not_warned_of(dt, end, caplog, tmp_path):
     solve(acmpi.Case.from_example("paper-2d", {"time.dt": dt, "time.end": end}), directory=tmp_path)
     assert "spectral_tail" not in caplog.text
+
+
+@pytest.mark.parametrize("slope", [0, 0.1])
+def test_the_same_holds_for_a_start_from_data(slope, caplog, tmp_path):
+    x, y = np.ix_(np.linspace(-1, 1, 200), np.linspace(0, 1.5, 150))
+    np.save(tmp_path / "front.npy", np.tanh((x + slope * y) / 0.07))
+    front = {"model__epsilon": 0.05, "domain__modes": [128, 2], "time__dt": None}
+    solve(make_case(initial={"file": tmp_path / "front.npy"}, **front))
+    assert caplog.text.count("under-resolved") == (slope != 0)

@@ -44,3 +44,19 @@ def value_range(source: Source, samples: Samples, ranks: Ranks) -> tuple[float, 
             least, most = min(least, float(values.min())), max(most, float(values.max()))
     rows = ranks.gather_rows([least, most])
     return min(row[0] for row in rows), max(row[1] for row in rows)
+
+
+def constant_axes(source: Source, samples: Samples, ranks: Ranks) -> frozenset[int]:
+    """Collective. Those along which no value changes. Most files tell in their first slab."""
+    slabs, slowest = slabs_of(samples, SMALLEST_SLAB), samples.slowest_axis
+    constant = set(range(len(samples.shape)))
+    with ranks.agreed():
+        corner = tuple(slice(0, 1 if k == slowest else n) for k, n in enumerate(samples.shape))
+        first_plane = read_finite(source, samples, corner)
+        for slab in slabs[block(len(slabs), ranks.size, ranks.rank)]:
+            if not constant:
+                break
+            values = read_finite(source, samples, tuple(slab))
+            firsts = {k: first_plane if k == slowest else values.take([0], k) for k in constant}
+            constant = {k for k, first in firsts.items() if (values == first).all()}
+    return frozenset(set.intersection(*ranks.gather_all(constant)))

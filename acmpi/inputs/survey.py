@@ -9,7 +9,7 @@ from acmpi.case.initial import Initial
 from acmpi.inputs.levels import Pair, has_8_bit_levels, value_map
 from acmpi.inputs.projection import open_checked_samples
 from acmpi.inputs.samples import Samples, Source
-from acmpi.inputs.slabs import value_range
+from acmpi.inputs.slabs import constant_axes, value_range
 from acmpi.parallel.ranks import Ranks
 
 _LEAST_STRETCH = 1.02  # that is worth a warning
@@ -21,6 +21,7 @@ class Survey:
     warnings: tuple[str, ...]
     least: float  # of the field at the samples
     most: float
+    constant_axes: frozenset[int] = frozenset()
 
 
 def survey(initial: Initial, bounds: Sequence[Pair], phases: Pair, ranks: Ranks) -> Survey:
@@ -46,7 +47,8 @@ def survey(initial: Initial, bounds: Sequence[Pair], phases: Pair, ranks: Ranks)
         *_doubts_about_values(source, samples, field, stored, (least, most), phases),
         *doubts_about_shape(samples, bounds),
     ]
-    return Survey(summary, tuple(f"{source.name}: {text}" for text in problems), least, most)
+    warnings = tuple(f"{source.name}: {text}" for text in problems)
+    return Survey(summary, warnings, least, most, constant_axes(source, samples, ranks))
 
 
 def _shown(lengths: Sequence[float]) -> str:

@@ -10,7 +10,7 @@ The paper's equation is one field with κ = ε, M = γ and f = F/ε.
 import contextlib
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property, partial, reduce
 from typing import NamedTuple
 
@@ -48,7 +48,9 @@ class Equation:
     `landscape` tells the wells of either, if there is one field and they can be found.
     """
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, varying_data_axes: Collection[int] | None = None) -> None:
+        """`varying_data_axes` are those along which the starts' files vary, if that is known."""
+        self._varying_data_axes = varying_data_axes
         self.fields, self.integrals = case.formulas.fields, case.formulas.integrals
         self.names = [field.name for field in self.fields]
         self.temperature = case.model.temperature
@@ -173,9 +175,10 @@ class Equation:
     def varying_axes(self) -> list[int]:
         """Those along which a field can come to vary."""
         expressions = [self.density, *self.sources, *self.wall_densities.values()]
-        axes = {axis for axis, _ in self.wall_densities}
+        axes = {axis for axis, _ in self.wall_densities}.union(self._varying_data_axes or ())
         for field in self.fields:
-            if field.start is None or field.initial.noise or self.temperature:
+            is_read = field.initial.file is not None and self._varying_data_axes is not None
+            if not (field.start or is_read) or field.initial.noise or self.temperature:
                 return list(range(len(self.bases[0])))
             expressions += [field.start, *field.wall_values.values()]
             axes |= {axis for axis, _ in field.wall_values}

@@ -98,10 +98,9 @@ class Simulation:
                 self._open(store, parent, overwrite, given)
                 for survey in plan.surveys:
                     ranks.say(f"Read {survey.summary}.")
-                self._monitor = Monitor(self._solver)
+                self._monitor = Monitor(self._solver, plan)
                 for warning in [] if self.was_finished else given.warnings + plan.warnings():
                     ranks.warn(warning)
-                self._monitor.already_said(plan)
             self._resources = resources.pop_all()
 
     @property

@@ -19,17 +19,15 @@ _TAIL_DECAYS = 8  # by a factor of e each, in which a rough start loses its tail
 
 
 class Monitor:
-    def __init__(self, solver: Solver) -> None:
+    def __init__(self, solver: Solver, plan: Plan) -> None:
         self._solver = solver
         self._said: set[str] = set()
-        self._high_since, self._tail_lifetime = math.inf, _tail_lifetime(solver)
-        self._largest_norm = 0.0
-
-    def already_said(self, plan: Plan) -> None:
         if resolution_warning(plan.case, plan.equation):
             self._said.add("tail")
         if step_warnings(plan.case, plan.equation):
             self._said.add("time")
+        self._high_since, self._tail_lifetime = math.inf, _tail_lifetime(plan)
+        self._largest_norm = 0.0
 
     def after_step(self, is_measured: bool) -> None:
         """`is_measured`: this step gets a row of the table, so a look costs nothing more."""
@@ -97,12 +95,12 @@ class Monitor:
         self._solver.ranks.warn(message)
 
 
-def _tail_lifetime(solver: Solver) -> float:
+def _tail_lifetime(plan: Plan) -> float:
     """How long the gradient term takes to smooth a rough start, in the slowest field."""
-    equation = solver.equation
+    equation = plan.equation
     wavenumbers = [equation.bases[0][k].wavenumber for k in equation.varying_axes]
     eigenvalue = (0.8 * min(wavenumbers, default=0.0)) ** 2
     slowest = min(
         f.mobility * f.kappa * eigenvalue ** (1 + f.is_cahn_hilliard) for f in equation.fields
     )
-    return _TAIL_DECAYS / slowest if slowest else solver.case.time.end / 4
+    return _TAIL_DECAYS / slowest if slowest else plan.case.time.end / 4

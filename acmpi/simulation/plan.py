@@ -39,7 +39,9 @@ class Plan:
         surveys: Sequence[Survey] = (),
     ) -> None:
         self.case, self.ranks, self.surveys = case, ranks, surveys
-        self.equation = equation = Equation(case)
+        axes = range(len(case.domain.bounds))
+        varying = {k for survey in surveys for k in axes if k not in survey.constant_axes}
+        self.equation = equation = Equation(case, varying if surveys else None)
         self.bases = equation.bases[0]
         channels = len(equation.fields) + len(equation.flux_sources)
         self.grid = choose_grid(self.bases, ranks, grid)
