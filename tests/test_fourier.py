@@ -1,7 +1,11 @@
 """The fast transforms, against dense matrices of the modes' values."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
+from support import TESTS
 
 from acmpi.spectral.axes import build_axis
 from acmpi.spectral.bases import Basis
@@ -43,3 +47,21 @@ def test_any_length(family, modes):
 @pytest.mark.parametrize("columns", [1, 21])
 def test_single_precision(family, columns):
     compare(Basis(family, 1, 4, 256, 1), columns, np.float32, 1e-6)
+
+
+def test_with_the_narrower_registers_of_avx2():
+    script = """
+from acmpi.kernels import machine
+features = machine._features().replace("+avx512", "-avx512")
+machine._features = lambda: features
+import test_fourier, test_functions
+for family in ("periodic", "cosine"):
+    test_fourier.test_any_length(family, 332)
+    test_fourier.test_single_precision(family, 1)
+    test_fourier.test_single_precision(family, 21)
+for name in test_functions.ARGUMENTS:
+    test_functions.test_special_values(name)
+assert machine.register_bytes() == 32
+"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=TESTS, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
