@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Self
 
+import numpy as np
+
 from acmpi.case.formulas import column_name
 from acmpi.case.schema import Case
 from acmpi.case.sections import Time
@@ -90,7 +92,8 @@ class Solver(State):
             spectral_tail=self.spectral_tail(),
             l2_error=measures.l2_error,
         )
-        names, quantities = self.equation.names, {}
+        names = self.equation.names
+        quantities: dict[str, np.ndarray] = {}
         if len(names) > 1:
             quantities |= {"mean": measures.mean, "min": measures.min, "max": measures.max}
         if probes := self.case.output.probes:
