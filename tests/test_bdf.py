@@ -158,3 +158,29 @@ def test_evaluations_count_sweeps_over_resumes(tmp_path):
 def test_a_field_that_runs_away_is_an_error():
     with pytest.raises(acmpi.RunError, match="has a minimum"):
         solve(bdf_case(1, model__potential="-phi^2", time__end=100))
+
+
+CIRCLE = "tanh((12 - hypot(x, y))/sqrt(2))"
+PINNING = {
+    "a wetting wall": {
+        "model": {"free_energy": "(c^2 - 1)^2/4"},
+        "fields": {"c": {"dynamics": "cahn-hilliard", "kappa": 1, "initial": CIRCLE}},
+        "walls": {"y_low": {"contact_angle": 60}},
+    },
+    "a reaction that no curvature shows": {
+        "model": {"free_energy": "0"},
+        "fields": {
+            "u": {"kappa": 1, "initial": CIRCLE, "source": "0.02*v"},
+            "v": {"kappa": 1, "initial": "0", "source": "-0.02*u"},
+        },
+    },
+}
+
+
+@pytest.mark.parametrize(("name", "end"), list(zip(PINNING, (1e4, 1e3), strict=True)))
+def test_a_faint_oscillation_does_not_pin_the_step(name, end):
+    tables = {"domain": {"bounds": [[0, 24]] * 2, "modes": 40}, "time": {"end": end}}
+    with acmpi.Simulation(acmpi.Case.from_dict(PINNING[name] | tables), write=False) as simulation:
+        while not simulation.finished:
+            simulation.step()
+            assert simulation.evaluations < 5000

@@ -21,6 +21,7 @@ _MOST_GROWTH = {1: 2.0, 2: 2.0, 3: 1.5, 4: 1.25, 5: 1.12}  # of a step, by order
 _AIM = 0.5  # the share of the allowed error that a step aims at
 _LOCAL_SHARE = 0.3  # of the tolerance, for one step
 _LABOURED = 10  # evaluations; a step that took as many does not grow
+_STEPS_BETWEEN_MEASUREMENTS = 16
 _MOST_REJECTIONS = 200  # in a row
 _MOST_ENERGY_REJECTIONS = 3  # the energy is an estimate, whose bias no short step removes
 _FEWEST_DRIVEN_STEPS = 100  # so that a pulse in time is not stepped over
@@ -133,7 +134,10 @@ class BdfMarch:
         curvatures = [Curvature(*each) for each in memory.curvatures]
         allowed = self._allowed(self._state.progress.error_scales, memory.means)
         self._corrector.predict(distances[: order + 1], alphas[order], time)
-        solution = self._corrector.solve(time, order, curvatures, allowed)
+        # The curvatures tell nothing of how the fields drive each other, so that is measured.
+        is_due = (self._state.progress.step + 1) % _STEPS_BETWEEN_MEASUREMENTS == 0
+        seen_gain = 1.0 if is_due else memory.seen_gain
+        solution = self._corrector.solve(time, order, curvatures, allowed, seen_gain)
         if solution is None:
             return None, {}, None
         orders = [k for k in (order - 1, order, order + 1) if 1 <= k < len(distances)]
@@ -227,6 +231,7 @@ class BdfMarch:
             peaks=list(map(max, memory.peaks, scales)),
             drifts=drifts,
             means=review.means,
+            seen_gain=solution.seen_gain,
         )
         progress.error_scales = tuple(scales)
         progress.speed = math.hypot(*review.changes) / step.dt

@@ -24,13 +24,16 @@ from acmpi.stepping.stepper import flushed
 STORED_RESIDUALS = 6
 _MOST_EVALUATIONS = 18
 _MOST_AMPLIFICATION = 10.0
-_DAMPED_OSCILLATION = 3.0  # what the formula itself damps; from 5, PFHub 1b took more steps
+_NEGLIGIBLE_RESIDUAL = 1e-4  # of the allowed error
+# By order: 0.4 of the factor by which the formula itself damps an oscillation of a slow mode.
+_DAMPED_BY_THE_FORMULA = {1: 0.8, 2: 1.1, 3: 1.5, 4: 2.0, 5: 3.0}
 
 
 class Solution(NamedTuple):
     evaluations: int
     energy: float
     curvatures: list[Curvature]
+    seen_gain: float
 
 
 @ModalFormula
@@ -74,6 +77,10 @@ class Corrector:
         self._alpha = np.zeros((1, 1, 1))
         self._b, self._unit = np.zeros((2, space.fields, 1, 1))
         self._passes: dict[tuple, ModalPass] = {}
+        # Then the forces act most on modes whose own stiffness outweighs the formula's damping.
+        self._has_stiff_forces = state.equation.has_yielding_walls or any(
+            field.is_cahn_hilliard for field in state.equation.fields
+        )
         self._largest_eigenvalue = sum(axis.eigenvalues.max() for axis in space.axes)
 
     def predict(self, distances: Sequence[float], alpha: float, time: float) -> None:
@@ -91,40 +98,62 @@ class Corrector:
             state.sweep.work[...] = state.levels.trial
 
     def solve(
-        self, time: float, order: int, curvatures: Sequence[Curvature], allowed: Sequence[float]
+        self,
+        time: float,
+        order: int,
+        curvatures: Sequence[Curvature],
+        allowed: Sequence[float],
+        seen_gain: float,
     ) -> Solution | None:
-        """None if the step is too long. `allowed` is each group's root-mean-square error."""
+        """None if the step is too long. `allowed` is each group's root-mean-square error.
+
+        `seen_gain` is what an evaluation lately left of a residual; 1 has it measured again.
+        """
         state = self._state
         for group, curvature, error in zip(state.equation.groups, curvatures, allowed, strict=True):
             self._b[group] = max(curvature.most, 0.0) / 2
             self._unit[group] = error * math.sqrt(state.space.volume)
-        mixer, first = _Anderson(), math.inf
-        for count in range(1, _MOST_EVALUATIONS + 1):
+        mixer = _Anderson()
+        bulk_energy, met = state.forces.watching(time)
+        # The first residual takes the energy on from P, to second order.
+        modal_energy, first = self._correct(mixer)
+        energy, gain = bulk_energy + modal_energy, self._gain(met)
+        if not (first < 1e30 and math.isfinite(energy)):
+            return None
+        amplification = min(_MOST_AMPLIFICATION, gain / max(1 - gain, 1e-9))
+        count, residual = 1, first
+        while True:
+            is_damped = self._damps(order, max(gain, seen_gain), count) or residual <= first / 10
+            if residual * amplification <= 1 and (is_damped or residual <= _NEGLIGIBLE_RESIDUAL):
+                return Solution(count, energy, met, seen_gain)
             if mixer.size == STORED_RESIDUALS:
                 mixer = _Anderson()
-            if count == 1:
-                bulk_energy, met = state.forces.watching(time)
-                gain = self._gain(met)
-            else:
-                state.forces(time)
-            by_field = self._pass(_correction, mixer.size)().tolist()
-            modal_energy, *products = map(sum, zip(*by_field, strict=True))
-            residual = math.sqrt(products[-1])
-            if count == 1:  # the first residual takes the energy on from P, to second order
-                first, energy = residual, bulk_energy + modal_energy
-            if not (residual <= 10 * first < 1e30 and math.isfinite(energy)):
+            state.forces(time)
+            count, residual = count + 1, self._correct(mixer)[1]
+            if count == 2:
+                seen_gain = min(1.0, residual / first)
+            if count > _MOST_EVALUATIONS or not residual <= 10 * first:
                 return None
-            if (shares := mixer.add(products)) is not None:
-                self._shares[: mixer.size, 0, 0, 0] = shares
-                self._pass(_mixture, mixer.size)()
-            amplification = min(_MOST_AMPLIFICATION, gain / max(1 - gain, 1e-9))
-            # Extrapolation magnifies an oscillation 2^(k+1) times. Unless the iteration damps it
-            # enough, it would pin the step at the limit of an explicit scheme.
-            leftover = 2 ** (order + 1) * gain**count
-            is_stable = leftover < _DAMPED_OSCILLATION or residual <= first / 10
-            if residual * amplification <= 1 and (is_stable or residual <= 1e-4):
-                return Solution(count, energy, met)
-        return None
+
+    def _correct(self, mixer: "_Anderson") -> tuple[float, float]:
+        """Improve the guess from its forces. Returns the modal energy and the residual's size."""
+        by_field = self._pass(_correction, mixer.size)().tolist()
+        modal_energy, *products = map(sum, zip(*by_field, strict=True))
+        if not products[-1] < 1e60:
+            return math.nan, math.inf
+        if (shares := mixer.add(products)) is not None:
+            self._shares[: mixer.size, 0, 0, 0] = shares
+            self._pass(_mixture, mixer.size)()
+        return modal_energy, math.sqrt(products[-1])
+
+    def _damps(self, order: int, gain: float, evaluations: int) -> bool:
+        """Extrapolation magnifies an oscillation 2^(k+1) times, and the evaluations must undo that.
+
+        Otherwise it pins the step at the limit of an explicit scheme, with no step ever rejected.
+        """
+        if self._has_stiff_forces:
+            return 2 ** (order + 1) * (1.5 * gain) ** evaluations < 1
+        return 2 ** (order + 1) * gain**evaluations < _DAMPED_BY_THE_FORMULA[order]
 
     def _gain(self, curvatures: Sequence[Curvature]) -> float:
         """The factor by which one evaluation shrinks an error, at the least favourable mode."""

@@ -19,6 +19,7 @@ class BdfMemory(NamedTuple):
     peaks: Sequence[float]  # the largest error scale so far
     drifts: Sequence[float]  # how far the mean has travelled
     means: Sequence[float]  # for each field
+    seen_gain: float = 0.0  # the share of a residual that an evaluation last left
 
 
 @dataclass
