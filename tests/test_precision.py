@@ -70,3 +70,18 @@ def test_a_field_too_small_to_hold_is_warned_of(caplog):
 def test_a_tolerance_that_it_cannot_meet_is_refused():
     with pytest.raises(acmpi.InputError, match=r"time\.tolerance: .*1e-05 or more"):
         make_case(time__dt=None, time__tolerance=1e-6, domain__precision="single")
+
+
+def test_rounding_does_not_hold_cahn_hilliard_steps_back_at_rest():
+    drop = "tanh((12 - hypot(x, y))/sqrt(2))"
+    field = {"dynamics": "cahn-hilliard", "kappa": 1, "initial": drop}
+    tables = {
+        "model": {"free_energy": "(c^2 - 1)^2/4"},
+        "fields": {"c": field},
+        "domain": {"bounds": [[0, 30]] * 2, "modes": 48},
+        "time": {"end": 1e6},
+    }
+    case = acmpi.Case.from_dict(tables)
+    (row, values), (wanted_row, wanted) = solve(case.with_settings(SINGLE)), solve(case)
+    assert row.step < 2 * wanted_row.step
+    np.testing.assert_allclose(values, wanted, atol=1e-3)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -132,12 +133,14 @@ class BdfMarch:
         distances = list(itertools.accumulate([dt, *dts]))
         alphas = [0.0, *itertools.accumulate(1 / distance for distance in distances)]
         curvatures = [Curvature(*each) for each in memory.curvatures]
-        allowed = self._allowed(self._state.progress.error_scales, memory.means)
+        sizes = self._state.progress.error_scales, memory.means
+        allowed = self._allowed(*sizes)
+        rounding = max(map(operator.truediv, self._rounding(*sizes), allowed))
         self._corrector.predict(distances[: order + 1], alphas[order], time)
         # The curvatures tell nothing of how the fields drive each other, so that is measured.
         is_due = (self._state.progress.step + 1) % _STEPS_BETWEEN_MEASUREMENTS == 0
         seen_gain = 1.0 if is_due else memory.seen_gain
-        solution = self._corrector.solve(time, order, curvatures, allowed, seen_gain)
+        solution = self._corrector.solve(time, order, curvatures, allowed, rounding, seen_gain)
         if solution is None:
             return None, {}, None
         orders = [k for k in (order - 1, order, order + 1) if 1 <= k < len(distances)]
@@ -187,13 +190,15 @@ class BdfMarch:
             drifts.append(drift)
         return scales, drifts
 
+    def _rounding(self, scales: Sequence[float], means: Sequence[float]) -> list[float]:
+        """The error that rounding makes in each group."""
+        pairs = zip(scales, self._state.equation.groups, strict=True)
+        return [self._round_off * math.hypot(scale, *means[group]) for scale, group in pairs]
+
     def _allowed(self, scales: Sequence[float], means: Sequence[float]) -> list[float]:
         """Each group's error in one step, but no less than rounding makes."""
-        allowed = []
-        for scale, group in zip(scales, self._state.equation.groups, strict=True):
-            noise = self._round_off * math.hypot(scale, *means[group])
-            allowed.append(max(self._local_tolerance * scale, noise))
-        return allowed
+        pairs = zip(scales, self._rounding(scales, means), strict=True)
+        return [max(self._local_tolerance * scale, rounding) for scale, rounding in pairs]
 
     def _rises(self, solution: Solution, memory: BdfMemory) -> bool:
         state = self._state

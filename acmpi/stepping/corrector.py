@@ -103,10 +103,12 @@ class Corrector:
         order: int,
         curvatures: Sequence[Curvature],
         allowed: Sequence[float],
+        rounding: float,
         seen_gain: float,
     ) -> Solution | None:
         """None if the step is too long. `allowed` is each group's root-mean-square error.
 
+        `rounding` is the share of that error below which no residual can fall.
         `seen_gain` is what an evaluation lately left of a residual; 1 has it measured again.
         """
         state = self._state
@@ -124,7 +126,8 @@ class Corrector:
         count, residual = 1, first
         while True:
             is_damped = self._damps(order, max(gain, seen_gain), count) or residual <= first / 10
-            if residual * amplification <= 1 and (is_damped or residual <= _NEGLIGIBLE_RESIDUAL):
+            is_negligible = residual <= max(rounding, _NEGLIGIBLE_RESIDUAL)
+            if is_negligible or (is_damped and residual * amplification <= 1):
                 return Solution(count, energy, met, seen_gain)
             if mixer.size == STORED_RESIDUALS:
                 mixer = _Anderson()
