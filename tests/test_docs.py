@@ -9,9 +9,9 @@ import pytest
 from support import PROJECT, acmpi_command, checkpoints_of, make_case, solve, table_of
 
 from acmpi.case.fields import FieldSection
-from acmpi.case.grammar import FUNCTIONS
 from acmpi.case.sections import SECTIONS
 from acmpi.case.walls import Condition
+from acmpi.expressions.grammar import FUNCTIONS
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 

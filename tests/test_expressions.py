@@ -4,9 +4,9 @@ import sympy
 from support import make_case, solve
 
 import acmpi
-from acmpi.case.derivatives import differentiate
-from acmpi.case.expressions import variable
-from acmpi.case.grammar import parse
+from acmpi.expressions.derivatives import differentiate
+from acmpi.expressions.grammar import parse
+from acmpi.expressions.graph import variable
 
 NAMES = {"x": variable("x"), "y": variable("y")}
 x, y = sympy.symbols("x y", real=True)

@@ -6,6 +6,7 @@ from support import PROJECT
 
 LAYERS = [
     "errors",
+    "expressions",
     "case",
     "parallel",
     "kernels",

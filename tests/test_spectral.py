@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from support import make_case, solve
 
 import acmpi
-from acmpi.case.expressions import variable
-from acmpi.case.grammar import FUNCTIONS, parse
+from acmpi.expressions.grammar import FUNCTIONS, parse
+from acmpi.expressions.graph import variable
 from acmpi.kernels.kernel import Kernel
 from acmpi.spectral.axes import build_axis
 from acmpi.spectral.bases import Basis

@@ -1,1 +1,1 @@
-"""The case schema, reading case files, and expressions."""
+"""The case schema, and reading case files."""

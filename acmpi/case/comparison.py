@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from acmpi.case.schema import Case
-from acmpi.case.text import plain
+from acmpi.expressions.typography import plain
 
 
 def differences(old: Case, new: Case) -> dict[str, tuple[Any, Any]]:

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from acmpi.case.expressions import Expression, constant
 from acmpi.case.fields import FieldSection
 from acmpi.case.initial import Initial
 from acmpi.case.names import Names
@@ -12,6 +11,7 @@ from acmpi.case.sections import AXIS_NAMES, Model
 from acmpi.case.tables import KeyProblem
 from acmpi.case.walls import Wall, wall_name
 from acmpi.errors import suggest
+from acmpi.expressions.graph import Expression, constant
 
 if TYPE_CHECKING:
     from acmpi.case.schema import Case

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from acmpi.case import values
-from acmpi.case.expressions import Expression, constant, variable
 from acmpi.case.fields import read_count
-from acmpi.case.grammar import FUNCTIONS, parse
 from acmpi.case.tables import KeyProblem
+from acmpi.expressions.grammar import FUNCTIONS, parse
+from acmpi.expressions.graph import Expression, constant, variable
 
 MAX_PARAMETERS = 500
 MAX_FIELDS = 128

@@ -7,17 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from acmpi.errors import InputError
+from acmpi.expressions.typography import plain
 
 MAX_FILE_BYTES = 1 << 20
 
-_TYPOGRAPHY = str.maketrans(
-    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013", "-")
-    | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
-    | dict.fromkeys("\u201c\u201d\u201e", '"')
-    | dict.fromkeys("\u2018\u2019", "'")
-    | dict.fromkeys("\u00d7\u00b7", "*")
-    | dict.fromkeys("\u200b\ufeff\x1a", "")
-)
 _MARKS = [  # UTF-32's little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -40,11 +33,6 @@ _SLIPS = [
     (r"^(\s*)(;|//|%|!)", r"\1#", "A comment begins with #"),
     (r"=\s*([^\s\"'\[{][^\"#]*[A-Za-z*/^(][^\"#]*?)\s*(#.*)?$", r'= "\1"', "Text takes quotes"),
 ]
-
-
-def plain(text: str) -> str:
-    """`text` with the signs that word processors and PDFs put in replaced by ASCII."""
-    return text.translate(_TYPOGRAPHY)
 
 
 def how_to_mend(text: str) -> str | None:

@@ -8,8 +8,9 @@ from contextvars import ContextVar
 from numbers import Real
 from typing import Any
 
-from acmpi.case.text import how_to_mend, plain
+from acmpi.case.text import how_to_mend
 from acmpi.errors import suggest
+from acmpi.expressions.typography import plain
 
 Reader = Callable[[Any], Any]
 

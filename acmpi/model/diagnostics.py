@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from acmpi.case.expressions import constant, variable
+from acmpi.expressions.graph import constant, variable
 from acmpi.model.equation import Curvature, Equation, curvatures_from
 from acmpi.model.forces import Forces, Terms
 from acmpi.spectral.axes import Axis

@@ -16,12 +16,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from acmpi.case.derivatives import differentiate
-from acmpi.case.expressions import Expression, apply, constant
 from acmpi.case.formulas import Unknown
 from acmpi.case.schema import Case
 from acmpi.case.walls import Wall, wall_name
 from acmpi.errors import InputError
+from acmpi.expressions.derivatives import differentiate
+from acmpi.expressions.graph import Expression, apply, constant
 from acmpi.model.potential import Potential
 from acmpi.model.wetting import wetting_energy
 from acmpi.spectral.bases import Basis, bases_of

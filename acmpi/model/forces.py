@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from acmpi.case.expressions import Expression
+from acmpi.expressions.graph import Expression
 from acmpi.model.equation import Curvature, Equation, curvatures_from
 from acmpi.model.wall_values import WallValues
 from acmpi.sweep.pointwise import Integrands, Pointwise

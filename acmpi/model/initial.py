@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from acmpi.case.expressions import constant
 from acmpi.case.formulas import Unknown
 from acmpi.errors import InputError
+from acmpi.expressions.graph import constant
 from acmpi.model.sampling import sample
 from acmpi.parallel.threads import Job
 from acmpi.spectral.hashing import uniform

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from acmpi.case.derivatives import differentiate
-from acmpi.case.expressions import Expression, apply, constant, variable
 from acmpi.case.schema import Case
 from acmpi.errors import InputError
+from acmpi.expressions.derivatives import differentiate
+from acmpi.expressions.graph import Expression, apply, constant, variable
 from acmpi.model.ranges import default_range
 from acmpi.model.sampling import some_places
 

@@ -8,11 +8,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from acmpi.case.derivatives import differentiate
-from acmpi.case.expressions import Expression, bundle
 from acmpi.case.schema import Case
 from acmpi.case.sections import DOUBLE_WELL_RANGE
 from acmpi.case.tables import Pair
+from acmpi.expressions.derivatives import differentiate
+from acmpi.expressions.graph import Expression, bundle
 from acmpi.model.sampling import some_nodes, some_places, start_values
 from acmpi.spectral.bases import bases_of
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from acmpi.case.expressions import Expression
 from acmpi.case.formulas import Unknown
 from acmpi.case.values import LARGEST
 from acmpi.errors import InputError
+from acmpi.expressions.graph import Expression
 from acmpi.spectral.bases import Basis
 
 _SCATTERED_PLACES = 24

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from acmpi.case.expressions import Expression
 from acmpi.case.formulas import Unknown
 from acmpi.case.walls import wall_name
+from acmpi.expressions.graph import Expression
 from acmpi.model.sampling import sample
 from acmpi.spectral.axes import Axis
 from acmpi.spectral.space import Space

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from acmpi.case.expressions import Expression, variable
 from acmpi.case.formulas import Unknown
 from acmpi.errors import InputError
+from acmpi.expressions.graph import Expression, variable
 from acmpi.model.potential import Potential
 
 

@@ -6,10 +6,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from acmpi.case.derivatives import differentiate
-from acmpi.case.expressions import variable
-from acmpi.case.grammar import parse
 from acmpi.errors import InputError
+from acmpi.expressions.derivatives import differentiate
+from acmpi.expressions.grammar import parse
+from acmpi.expressions.graph import variable
 from acmpi.plots.subjects import Subject
 from acmpi.spectral.field import Field
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from acmpi.case.derivatives import differentiate
+from acmpi.expressions.derivatives import differentiate
 from acmpi.inputs import slabs
 from acmpi.inputs.formats import open_labels
 from acmpi.inputs.grains import share_out, take_census

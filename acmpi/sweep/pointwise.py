@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from acmpi.case.expressions import Expression, bundle, constant
+from acmpi.expressions.graph import Expression, bundle, constant
 from acmpi.kernels.kernel import Kernel
 from acmpi.parallel.threads import Job
 from acmpi.sweep.sweep import Sweep

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from acmpi.case.expressions import Expression, Operand, apply, constant
+from acmpi.expressions.graph import Expression, Operand, apply, constant
 
 
 def heaviside(u: Expression) -> Expression:

@@ -7,10 +7,10 @@ import warnings
 from collections.abc import Callable, Mapping
 from functools import partial, reduce
 
-from acmpi.case.derivatives import heaviside
-from acmpi.case.expressions import Expression, apply, constant
-from acmpi.case.text import plain
 from acmpi.errors import suggest
+from acmpi.expressions.derivatives import heaviside
+from acmpi.expressions.graph import Expression, apply, constant
+from acmpi.expressions.typography import plain
 
 MAX_CHARACTERS = 10_000
 MAX_DEPTH = 200

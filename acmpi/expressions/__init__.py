@@ -1,0 +1,1 @@
+"""Formulas as graphs: parsing, differentiating and evaluating them. It knows no case."""
