@@ -1,6 +1,7 @@
 """Imports point one way, and each outside system has one door."""
 
 import ast
+import graphlib
 
 from support import PROJECT
 
@@ -43,3 +44,12 @@ def test_imports():
                 assert layer in DOORS.get(package, [layer]), path
                 if package == "acmpi" and inside:
                     assert LAYERS.index(inside[0]) <= LAYERS.index(layer), path
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    imported = {}
+    for path in (PROJECT / "acmpi").glob("*/[a-z]*.py"):
+        nodes = ast.walk(ast.parse(path.read_text()))
+        names = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+        imported[f"acmpi.{path.parent.name}.{path.stem}"] = names
+    assert set(graphlib.TopologicalSorter(imported).static_order()) >= set(imported)

@@ -1,32 +1,29 @@
 """The rules that span several sections of a case."""
 
 import itertools
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from acmpi.case.formulas import Unknown
+from acmpi.case.formulas import Formulas, Unknown
+from acmpi.case.outline import Outline
 from acmpi.case.sections import PAPER_KEYS
 from acmpi.case.tables import KeyProblem
 from acmpi.case.walls import wall_name
-
-if TYPE_CHECKING:
-    from acmpi.case.schema import Case
 
 MAX_SNAPSHOTS = 10**6
 _EDGE_TOLERANCE = 1e-6  # of the values' size
 LEAST_SINGLE_TOLERANCE = 1e-5
 
 
-def check_case(case: "Case") -> None:
-    _check_form(case)
-    _check_walls(case)
-    _check_fields(case)
+def check_case(case: Outline, formulas: Formulas) -> None:
+    _check_walls(case, formulas)
+    _check_fields(case, formulas)
     _check_time(case)
     _check_output(case)
 
 
-def _check_form(case: "Case") -> None:
+def check_form(case: Outline) -> None:
+    """That it has one of the two forms of model, without which its expressions mean nothing."""
     model = case.model
     if model.free_energy is None and not case.fields:
         if model.epsilon is None:
@@ -48,7 +45,7 @@ def _check_form(case: "Case") -> None:
         )
 
 
-def _check_walls(case: "Case") -> None:
+def _check_walls(case: Outline, formulas: Formulas) -> None:
     axes = case.domain.axes
     for wall, condition in case.walls.named().items():
         key, name = f"walls.{wall_name(wall)}", "xyz"[wall[0]]
@@ -62,14 +59,14 @@ def _check_walls(case: "Case") -> None:
             raise KeyProblem(
                 key, f'cosines have no slope at a wall. Make domain.basis "legendre" along {name}.'
             )
-        if condition.contact_angle is not None and len(case.formulas.fields) > 1:
+        if condition.contact_angle is not None and len(formulas.fields) > 1:
             raise KeyProblem(
                 f"{key}.contact_angle",
                 "needs one field with two wells. For several, give the wall an energy in them.",
             )
 
 
-def _check_edges(case: "Case", field: Unknown) -> None:
+def _check_edges(case: Outline, field: Unknown) -> None:
     """Where two walls with values meet, at a sample of places and times."""
     bounds = case.domain.bounds
     shares = np.append(np.arange(64) * 0.6180339887 % 1, 1.0)
@@ -93,8 +90,8 @@ def _check_edges(case: "Case", field: Unknown) -> None:
             )
 
 
-def _check_fields(case: "Case") -> None:
-    fields = case.formulas.fields
+def _check_fields(case: Outline, formulas: Formulas) -> None:
+    fields = formulas.fields
     for field in fields:
         _check_edges(case, field)
         if field.initial.voronoi and not field.number:
@@ -122,12 +119,12 @@ def _check_fields(case: "Case") -> None:
             )
 
 
-def _key_of_value(case: "Case", field: Unknown) -> str:
+def _key_of_value(case: Outline, field: Unknown) -> str:
     wall = min(field.wall_values)
     return f"walls.{wall_name(wall)}.value" if wall in case.walls.named() else "domain.boundary"
 
 
-def _check_time(case: "Case") -> None:
+def _check_time(case: Outline) -> None:
     time = case.time
     if case.model.temperature and time.fixed_step is None:
         raise KeyProblem(
@@ -150,7 +147,7 @@ def _check_time(case: "Case") -> None:
         )
 
 
-def _check_output(case: "Case") -> None:
+def _check_output(case: Outline) -> None:
     output, bounds = case.output, case.domain.bounds
     case.domain.check_count("output.snapshot_points", output.snapshot_points)
     interval = output.snapshot_interval

@@ -2,19 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from acmpi.case.fields import FieldSection
 from acmpi.case.initial import Initial
 from acmpi.case.names import Names
+from acmpi.case.outline import Outline
 from acmpi.case.sections import AXIS_NAMES, Model
 from acmpi.case.tables import KeyProblem
 from acmpi.case.walls import Wall, wall_name
 from acmpi.errors import suggest
 from acmpi.expressions.graph import Expression, constant
-
-if TYPE_CHECKING:
-    from acmpi.case.schema import Case
 
 FIRST_COLUMNS = ("step", "time", "dt", "energy", "modified_energy")
 DOUBLE_WELL = "(phi^2 - 1)^2/4"
@@ -55,7 +52,7 @@ def column_name(quantity: str, name: str, fields: int) -> str:
     return quantity if fields == 1 else f"{quantity}_{name}"
 
 
-def parse_formulas(case: "Case") -> Formulas:
+def parse_formulas(case: Outline) -> Formulas:
     reader, model = _Reader(case), case.model
     if model.free_energy is None:
         potential = DOUBLE_WELL if model.potential == "double-well" else model.potential
@@ -81,7 +78,7 @@ def parse_formulas(case: "Case") -> Formulas:
 
 
 class _Reader:
-    def __init__(self, case: "Case") -> None:
+    def __init__(self, case: Outline) -> None:
         self._case, self._names = case, Names(case.tables())
         self._names.check_parameters()
         self._coordinates = [*AXIS_NAMES[: len(case.domain.bounds)], "t"]
@@ -164,7 +161,7 @@ class _Reader:
         return found
 
 
-def _columns(case: "Case", fields: Sequence[Unknown]) -> tuple[str, ...]:
+def _columns(case: Outline, fields: Sequence[Unknown]) -> tuple[str, ...]:
     def of_each_field(*quantities: str) -> list[str]:
         return [column_name(q, each.name, len(fields)) for each in fields for q in quantities]
 

@@ -4,44 +4,29 @@ import copy
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import tomli_w
-from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
+from pydantic import PrivateAttr, ValidationError, model_validator
 
 from acmpi.case import values
-from acmpi.case.consistency import check_case
+from acmpi.case.consistency import check_case, check_form
 from acmpi.case.examples import example_path
-from acmpi.case.fields import FieldSection
 from acmpi.case.formulas import Formulas, parse_formulas
-from acmpi.case.initial import Initial
 from acmpi.case.names import Names, entry
-from acmpi.case.sections import PAPER_KEYS, SECTIONS, Domain, Model, Output, Time
+from acmpi.case.outline import Outline
+from acmpi.case.sections import SECTIONS, Time
 from acmpi.case.settings import assign, with_implied
 from acmpi.case.tables import KeyProblem, Table
 from acmpi.case.text import parse_toml, read_toml
-from acmpi.case.walls import Walls
 from acmpi.errors import InputError
 
 WRITTEN_MARK = "# Written by acmpi: this run's case, with every default filled in.\n"
 
 
-def _parameter(value: Any) -> float | str:
-    is_text = isinstance(value, str) and not values.is_numeral(value)
-    return values.formula(value) if is_text else values.number()(value)
-
-
-class Case(Table):
+class Case(Outline):
     """Everything that defines a run. It is immutable; `with_settings` makes a changed copy."""
 
-    parameters: dict[str, Annotated[float | str, BeforeValidator(_parameter)]] = Field({})
-    model: Model
-    fields: dict[str, FieldSection] = Field({})
-    domain: Domain
-    walls: Walls = Walls.model_construct()
-    initial: Initial = Initial.model_construct()
-    time: Time
-    output: Output = Output.model_construct()
     _default_directory: str = PrivateAttr("run")
     _given: dict[str, Any] = PrivateAttr({})  # as typed: without defaults, and with expressions
     _formulas: Formulas | None = PrivateAttr(None)
@@ -80,15 +65,6 @@ class Case(Table):
         case = self._build(self._given, settings, "")
         case._default_directory = self._default_directory
         return case
-
-    def tables(self, leaving_out: str = "") -> dict[str, Any]:
-        """The nested dictionaries from which `from_dict` makes this case again."""
-        unused: dict[str, Any] = {"fields": True}
-        if self.fields:
-            unused = {"model": set(PAPER_KEYS), "initial": True}
-        if not self.walls.named():
-            unused["walls"] = True
-        return self.model_dump(exclude_none=True, exclude=unused | {leaving_out: True})
 
     def to_toml(self) -> str:
         """The case with every default filled in."""
@@ -158,7 +134,8 @@ class Case(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        check_case(self)
+        check_form(self)
+        check_case(self, self.formulas)
         return self
 
     @classmethod
