@@ -16,9 +16,9 @@ from acmpi.parallel.ranks import Ranks
 from acmpi.parallel.world import join
 from acmpi.runs import Run
 from acmpi.simulation import loop
-from acmpi.simulation.given import GivenStart
 from acmpi.simulation.loop import PathLike
-from acmpi.simulation.start import input_files, inputs_digest
+from acmpi.starts.filling import input_files, inputs_digest
+from acmpi.starts.given import GivenStart
 
 
 class Simulation(loop.Simulation):

@@ -4,7 +4,7 @@ from support import make_case, results_of, run_steps, solve, table_of
 
 import acmpi
 from acmpi.parallel.ranks import Ranks
-from acmpi.simulation.start import start
+from acmpi.starts.filling import start
 from acmpi.stepping.solver import Solver
 
 

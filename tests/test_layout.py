@@ -17,6 +17,7 @@ LAYERS = [
     "stepping",
     "inputs",
     "storage",
+    "starts",
     "simulation",
     "plots",
     "studies",

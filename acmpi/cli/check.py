@@ -31,7 +31,7 @@ def command(
     from acmpi.parallel.ranks import Ranks, log
     from acmpi.simulation.defaults import survey_inputs, with_defaults
     from acmpi.simulation.plan import Plan
-    from acmpi.simulation.start import check_initial_files
+    from acmpi.starts.filling import check_initial_files
 
     case, launch = options.read_case(name, settings), detect_launch()
     ranks = ranks or (math.prod(grid) if grid else launch.size if launch else 1)

@@ -129,7 +129,7 @@ def _checked_case(
     from acmpi.parallel.ranks import Ranks
     from acmpi.simulation.defaults import survey_inputs, with_defaults
     from acmpi.simulation.plan import Plan
-    from acmpi.simulation.start import check_initial_files, inputs_digest
+    from acmpi.starts.filling import check_initial_files, inputs_digest
     from acmpi.studies.bench import stored_study_case
 
     case = options.read_case(name, settings)

@@ -8,8 +8,8 @@ from acmpi.inputs.survey import Survey, survey
 from acmpi.model.equation import Equation
 from acmpi.model.ranges import default_range
 from acmpi.parallel.ranks import Ranks
-from acmpi.simulation.grain_starts import GrainStart
-from acmpi.simulation.start import groups_of_grains, is_earlier_run, range_of_earlier_run
+from acmpi.starts.filling import groups_of_grains, is_earlier_run, range_of_earlier_run
+from acmpi.starts.grains import GrainStart
 from acmpi.storage.directory import RunDirectory
 from acmpi.storage.reader import StoredFile
 

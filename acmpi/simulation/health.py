@@ -13,7 +13,7 @@ from acmpi.errors import AcmpiError
 from acmpi.parallel.ranks import Ranks
 from acmpi.parallel.threads import blas_setting, usable_cores
 from acmpi.parallel.world import INSTALL_ADVICE, mpi_library
-from acmpi.simulation.start import start
+from acmpi.starts.filling import start
 from acmpi.stepping.solver import Solver
 from acmpi.storage.atomic import PARTIAL_PREFIX, writing
 from acmpi.storage.checkpoints import describe, read_levels, write_checkpoint

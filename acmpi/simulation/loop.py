@@ -14,15 +14,15 @@ from acmpi.errors import InputError
 from acmpi.model.diagnostics import Diagnostics
 from acmpi.parallel import signals
 from acmpi.parallel.world import join
-from acmpi.simulation.given import GivenStart
 from acmpi.simulation.monitor import Monitor
 from acmpi.simulation.outputs import Outputs
 from acmpi.simulation.plan import plan_run
 from acmpi.simulation.progress import Meter
 from acmpi.simulation.resume import restart_from, resume
 from acmpi.simulation.schedule import Schedule
-from acmpi.simulation.start import input_files, inputs_digest
 from acmpi.simulation.stopping import Watch
+from acmpi.starts.filling import input_files, inputs_digest
+from acmpi.starts.given import GivenStart
 from acmpi.stepping.solver import Solver
 from acmpi.storage.checkpoints import describe
 from acmpi.storage.directory import RunDirectory

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from acmpi.case.schema import WRITTEN_MARK
 from acmpi.errors import InputError
 from acmpi.model.diagnostics import Diagnostics
-from acmpi.simulation.given import MARK
+from acmpi.starts.given import MARK
 from acmpi.stepping.solver import Solver
 from acmpi.storage.atomic import write_text
 from acmpi.storage.checkpoints import describe, write_checkpoint

@@ -10,8 +10,8 @@ from acmpi.case.comparison import differences
 from acmpi.case.schema import Case
 from acmpi.case.values import shown
 from acmpi.errors import InputError
-from acmpi.simulation.given import MARK
-from acmpi.simulation.start import input_files, inputs_digest
+from acmpi.starts.filling import input_files, inputs_digest
+from acmpi.starts.given import MARK
 from acmpi.stepping.clock import Ticks
 from acmpi.stepping.levels import Progress
 from acmpi.stepping.solver import Solver

@@ -12,10 +12,10 @@ import numpy as np
 from acmpi.case.schema import Case
 from acmpi.case.sections import MAX_MODES
 from acmpi.errors import RunError
-from acmpi.model.initial import project_exact
 from acmpi.plots.charts import draw_errors
 from acmpi.plots.saving import save_picture
-from acmpi.simulation.start import start
+from acmpi.starts.filling import start
+from acmpi.starts.projection import project_exact
 from acmpi.stepping.levels import Progress
 from acmpi.stepping.schemes import schemes_for
 from acmpi.stepping.solver import Solver

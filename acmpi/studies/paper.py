@@ -9,7 +9,7 @@ from acmpi.plots.charts import draw_energy, draw_errors
 from acmpi.plots.fields import draw_fields
 from acmpi.plots.saving import save_picture
 from acmpi.plots.subjects import Subject
-from acmpi.simulation.start import start
+from acmpi.starts.filling import start
 from acmpi.stepping.solver import Solver
 from acmpi.storage.checkpoints import describe, write_checkpoint
 from acmpi.storage.loading import load

@@ -11,7 +11,7 @@ from acmpi.errors import InputError
 from acmpi.model.equation import Equation
 from acmpi.plots.charts import draw_thresholds
 from acmpi.plots.saving import save_picture
-from acmpi.simulation.start import start
+from acmpi.starts.filling import start
 from acmpi.stepping.levels import Progress
 from acmpi.stepping.schemes import schemes_for
 from acmpi.stepping.solver import Solver

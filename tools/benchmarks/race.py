@@ -168,7 +168,7 @@ def acmpi_solver(problem, modes, setting, adaptive=False, **options):
 
 def _acmpi(problem, modes, setting, **options):
     """The seconds, and the field at the end. A first run compiles all that the timed one needs."""
-    from acmpi.simulation.start import start
+    from acmpi.starts.filling import start
 
     with acmpi_solver(problem, modes, setting, quadrature=1, **options) as simulation:
         began = time.perf_counter()

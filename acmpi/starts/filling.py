@@ -13,12 +13,12 @@ from acmpi.errors import InputError
 from acmpi.inputs.interpolation import basis_projection
 from acmpi.inputs.projection import add_samples, input_digest, open_checked_samples
 from acmpi.model.equation import Equation
-from acmpi.model.initial import project_starts
 from acmpi.parallel.pencils import extents
 from acmpi.parallel.ranks import Ranks
-from acmpi.simulation.grain_starts import GrainStart
 from acmpi.spectral.bases import bases_of
 from acmpi.spectral.transforms import to_state_layout
+from acmpi.starts.grains import GrainStart
+from acmpi.starts.projection import project_starts
 from acmpi.stepping.levels import Progress
 from acmpi.stepping.solver import Solver
 from acmpi.storage.directory import RunDirectory

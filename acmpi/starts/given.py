@@ -17,13 +17,13 @@ from acmpi.inputs.grains import share_out, take_census
 from acmpi.inputs.projection import check_samples, project_samples
 from acmpi.inputs.samples import Samples, Source
 from acmpi.model.equation import Equation
-from acmpi.model.initial import project
 from acmpi.model.sampling import some_nodes
 from acmpi.parallel.pencils import block
 from acmpi.parallel.ranks import Ranks
-from acmpi.simulation.start import require_finite_energy, start
 from acmpi.spectral.bases import bases_of
 from acmpi.spectral.field import Field
+from acmpi.starts.filling import require_finite_energy, start
+from acmpi.starts.projection import project
 from acmpi.stepping.levels import Progress
 from acmpi.stepping.solver import Solver
 from acmpi.sweep.tiles import Tile

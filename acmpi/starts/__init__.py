@@ -1,0 +1,1 @@
+"""Fill a run's first level, and say what identifies a start."""
