@@ -18,6 +18,7 @@ LAYERS = [
     "inputs",
     "storage",
     "starts",
+    "checks",
     "simulation",
     "plots",
     "studies",

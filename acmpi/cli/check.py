@@ -72,7 +72,7 @@ def _size(plan: "Plan") -> dict[str, str]:
 
 
 def _method(plan: "Plan") -> dict[str, str]:
-    from acmpi.simulation.advice import front_tails
+    from acmpi.checks.advice import front_tails
     from acmpi.stepping.schemes import schemes_for
 
     time, equation = plan.case.time, plan.equation

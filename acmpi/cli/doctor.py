@@ -13,7 +13,7 @@ from acmpi.cli import options
 from acmpi.parallel.launcher import detect_launch
 
 if TYPE_CHECKING:
-    from acmpi.simulation.health import Finding
+    from acmpi.checks.health import Finding
 
 _MPIEXEC = os.environ.get("MPIEXEC", "mpiexec")
 _TIME_LIMIT = 60  # seconds for the trial launch
@@ -28,7 +28,7 @@ def command(invocation: options.Invocation, inner: bool) -> int:
     Under a launcher it tries those ranks; otherwise it starts two by itself. HDF5 is tried in the
     working directory, so run it on the file system that your runs will use.
     """
-    from acmpi.simulation import health
+    from acmpi.checks import health
 
     findings = []
     with invocation.join() as ranks:
@@ -45,7 +45,7 @@ def command(invocation: options.Invocation, inner: bool) -> int:
 
 
 def _missing_launcher() -> "Finding | None":
-    from acmpi.simulation.health import Finding
+    from acmpi.checks.health import Finding
 
     if detect_launch():
         return Finding("note", "MPI", "the launcher started one rank", "Ask it for two or more.")
@@ -56,7 +56,7 @@ def _missing_launcher() -> "Finding | None":
 
 
 def _try_two_ranks() -> int:
-    from acmpi.simulation.health import Finding
+    from acmpi.checks.health import Finding
 
     launch = [_MPIEXEC, "-n", "2", sys.executable, "-m", "acmpi", "doctor", "--inner"]
     environment = os.environ | {"OMPI_MCA_rmaps_base_oversubscribe": "1"}  # there may be one core

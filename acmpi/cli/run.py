@@ -72,7 +72,7 @@ def command(
 
 
 def _conclude(ranks: "Ranks", simulation: "Simulation", steps: int, started: float) -> None:
-    from acmpi.simulation.advice import percent
+    from acmpi.checks.advice import percent
 
     if simulation.finished:
         is_early = simulation.time < simulation.case.time.end * (1 - 1e-9)

@@ -1,1 +1,1 @@
-"""The equation, its forces, starts and diagnostics."""
+"""The equation, its forces and diagnostics."""

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any, Self
 
 from acmpi.case.schema import Case
+from acmpi.checks.monitor import Monitor
 from acmpi.errors import InputError
 from acmpi.model.diagnostics import Diagnostics
 from acmpi.parallel import signals
 from acmpi.parallel.world import join
-from acmpi.simulation.monitor import Monitor
 from acmpi.simulation.outputs import Outputs
 from acmpi.simulation.plan import plan_run
 from acmpi.simulation.progress import Meter
@@ -98,7 +98,7 @@ class Simulation:
                 self._open(store, parent, overwrite, given)
                 for survey in plan.surveys:
                     ranks.say(f"Read {survey.summary}.")
-                self._monitor = Monitor(self._solver, plan)
+                self._monitor = Monitor(self._solver, plan.case, plan.equation)
                 for warning in [] if self.was_finished else given.warnings + plan.warnings():
                     ranks.warn(warning)
             self._resources = resources.pop_all()

@@ -10,13 +10,13 @@ import numpy as np
 
 from acmpi.case.schema import Case
 from acmpi.case.walls import wall_name
+from acmpi.checks.advice import all_warnings
 from acmpi.errors import InputError
 from acmpi.inputs.survey import Survey
 from acmpi.model.equation import Equation
 from acmpi.model.sampling import sample, some_nodes, start_values
 from acmpi.parallel.memory import memory_limit
 from acmpi.parallel.ranks import Ranks
-from acmpi.simulation.advice import all_warnings
 from acmpi.simulation.defaults import stored_case, survey_inputs, with_defaults
 from acmpi.stepping.corrector import STORED_RESIDUALS
 from acmpi.stepping.solver import levels_kept

@@ -2,14 +2,15 @@
 
 import math
 
-from acmpi.simulation.advice import (
+from acmpi.case.schema import Case
+from acmpi.checks.advice import (
     REMEDY,
     TOLERATED,
     percent,
     resolution_warning,
     step_warnings,
 )
-from acmpi.simulation.plan import Plan
+from acmpi.model.equation import Equation
 from acmpi.stepping.solver import Solver
 
 _HIGH_TAIL = 3e-3
@@ -19,14 +20,15 @@ _TAIL_DECAYS = 8  # by a factor of e each, in which a rough start loses its tail
 
 
 class Monitor:
-    def __init__(self, solver: Solver, plan: Plan) -> None:
+    def __init__(self, solver: Solver, case: Case, equation: Equation) -> None:
+        """`case` and `equation` are the planned ones, which know how the start varies."""
         self._solver = solver
         self._said: set[str] = set()
-        if resolution_warning(plan.case, plan.equation):
+        if resolution_warning(case, equation):
             self._said.add("tail")
-        if step_warnings(plan.case, plan.equation):
+        if step_warnings(case, equation):
             self._said.add("time")
-        self._high_since, self._tail_lifetime = math.inf, _tail_lifetime(plan)
+        self._high_since, self._tail_lifetime = math.inf, _tail_lifetime(case, equation)
         self._largest_norm = 0.0
 
     def after_step(self, is_measured: bool) -> None:
@@ -95,12 +97,11 @@ class Monitor:
         self._solver.ranks.warn(message)
 
 
-def _tail_lifetime(plan: Plan) -> float:
+def _tail_lifetime(case: Case, equation: Equation) -> float:
     """How long the gradient term takes to smooth a rough start, in the slowest field."""
-    equation = plan.equation
     wavenumbers = [equation.bases[0][k].wavenumber for k in equation.varying_axes]
     eigenvalue = (0.8 * min(wavenumbers, default=0.0)) ** 2
     slowest = min(
         f.mobility * f.kappa * eigenvalue ** (1 + f.is_cahn_hilliard) for f in equation.fields
     )
-    return _TAIL_DECAYS / slowest if slowest else plan.case.time.end / 4
+    return _TAIL_DECAYS / slowest if slowest else case.time.end / 4

@@ -1,0 +1,1 @@
+"""Judge whether a run is accurate, and word the advice."""
