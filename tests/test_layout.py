@@ -17,6 +17,7 @@ LAYERS = [
     "stepping",
     "inputs",
     "storage",
+    "measures",
     "starts",
     "checks",
     "simulation",

@@ -7,11 +7,11 @@ from PIL import Image
 from support import checkpoints_of, make_case, mixed_case, solve, write_case
 
 import acmpi
+from acmpi.measures.isosurface import isosurface
 from acmpi.plots import saving
 from acmpi.plots.charts import draw_energy
 from acmpi.plots.colours import BOUNDARY
 from acmpi.plots.fields import draw_fields
-from acmpi.plots.isosurface import isosurface
 from acmpi.plots.planes import Plane
 from acmpi.plots.subjects import Subject
 from acmpi.spectral import field as field_module

@@ -22,11 +22,11 @@ def command(run: Path, output: Path | None, field: str | None) -> None:
     """Count and measure the grains in each snapshot of a run, as tables and charts."""
     if not is_first_process():
         return
+    from acmpi.measures.grains import follow_grains
     from acmpi.parallel.ranks import log
     from acmpi.plots.grain_charts import draw_mean_size, draw_size_distribution
     from acmpi.plots.saving import save_picture
     from acmpi.storage.directory import RunDirectory
-    from acmpi.studies.grains import follow_grains
 
     snapshots = list(RunDirectory(run).files("snapshot").values())
     if not snapshots:

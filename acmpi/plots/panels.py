@@ -9,9 +9,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.ticker import MaxNLocator
 
 from acmpi.errors import InputError, suggest
+from acmpi.measures.isosurface import isosurface
 from acmpi.plots.boxes import BoxView
 from acmpi.plots.colours import grain_colours
-from acmpi.plots.isosurface import isosurface
 from acmpi.plots.planes import Plane, Section, axis_section
 from acmpi.plots.subjects import Subject
 

@@ -1,0 +1,1 @@
+"""Pieces, grains and contours of stored fields."""
