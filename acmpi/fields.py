@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from acmpi.case.schema import Case
 from acmpi.errors import InputError
 from acmpi.parallel.ranks import Ranks
-from acmpi.spectral import field as spectral
+from acmpi.spectral.expansion import Expansion
 from acmpi.storage.choosing import refuse_case_file
 from acmpi.storage.loading import open_sound, read_field
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from xarray import DataArray
 
 
-class Field(spectral.Field):
+class Field(Expansion):
     """One field at one time. Get it from `load`, a run or a simulation.
 
     It has a `name`, a `time`, a `step`, `bounds` and `modes`. `np.asarray(field)` gives its
@@ -27,7 +27,7 @@ class Field(spectral.Field):
     its ranks must evaluate it together.
     """
 
-    def __init__(self, field: spectral.Field, case: Case, ranks: Ranks | None = None) -> None:
+    def __init__(self, field: Expansion, case: Case, ranks: Ranks | None = None) -> None:
         """Not public. `ranks` replace those that the field's blocks are summed over."""
         vars(self).update(vars(field))
         self._case, self._ranks = case, ranks or self._ranks

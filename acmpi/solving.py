@@ -15,14 +15,13 @@ from acmpi.fields import Field
 from acmpi.parallel.ranks import Ranks
 from acmpi.parallel.world import join
 from acmpi.runs import Run
-from acmpi.simulation import loop
-from acmpi.simulation.loop import PathLike
+from acmpi.simulation.loop import Loop, PathLike
 from acmpi.starts.filling import input_files, inputs_digest
 from acmpi.starts.given import GivenStart
 
 
-class Simulation(loop.Simulation):
-    __doc__ = loop.Simulation.__doc__
+class Simulation(Loop):
+    __doc__ = Loop.__doc__
 
     @property
     def field(self) -> Field:

@@ -14,7 +14,7 @@ from acmpi.plots.colours import BOUNDARY
 from acmpi.plots.fields import draw_fields
 from acmpi.plots.planes import Plane
 from acmpi.plots.subjects import Subject
-from acmpi.spectral import field as field_module
+from acmpi.spectral import expansion
 from acmpi.storage import loading, reader
 
 
@@ -55,7 +55,7 @@ def test_a_slice_holds_neither_the_grid_nor_all_coefficients(plane, tmp_path, mo
     )
     for module, name in (
         (loading, "_LARGEST_IN_MEMORY"),
-        (field_module, "_SLAB"),
+        (expansion, "_SLAB"),
         (reader, "_PIECE"),
     ):
         monkeypatch.setattr(module, name, 1 << 15)

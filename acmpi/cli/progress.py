@@ -4,7 +4,7 @@ import contextlib
 import logging
 import sys
 
-from acmpi.simulation.progress import Meter
+from acmpi.simulation.progress import ProgressBar
 
 
 class Messages(logging.Handler):
@@ -13,7 +13,7 @@ class Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         is_warning = record.levelno >= logging.WARNING
         with contextlib.suppress(OSError):
-            if Meter.bar is not None:
-                Meter.bar.clear()
+            if ProgressBar.bar is not None:
+                ProgressBar.bar.clear()
             stream = sys.stderr if is_warning else sys.stdout
             print("warning: " * is_warning + record.getMessage(), file=stream, flush=True)

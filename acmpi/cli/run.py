@@ -12,7 +12,7 @@ from acmpi.parallel import signals
 
 if TYPE_CHECKING:
     from acmpi.parallel.ranks import Ranks
-    from acmpi.simulation.loop import Simulation
+    from acmpi.simulation.loop import Loop
 
 
 @click.command("run")
@@ -42,12 +42,12 @@ def command(
 ) -> int:
     """Run a case file or an example. The same command again resumes it."""
     signals.defer_for_good()  # before the imports, which an early signal would cut short
-    from acmpi.simulation.loop import Simulation
+    from acmpi.simulation.loop import Loop
 
     with invocation.join() as ranks:
         walltime = parse_walltime(max_walltime or "0")
         case = ranks.on_root(lambda: options.read_case(name, settings))
-        with Simulation(
+        with Loop(
             case,
             ranks,
             directory=output,
@@ -71,7 +71,7 @@ def command(
             return 0 if simulation.finished else options.EXIT_STOPPED
 
 
-def _conclude(ranks: "Ranks", simulation: "Simulation", steps: int, started: float) -> None:
+def _conclude(ranks: "Ranks", simulation: "Loop", steps: int, started: float) -> None:
     from acmpi.checks.advice import percent
 
     if simulation.finished:

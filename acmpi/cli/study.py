@@ -10,7 +10,7 @@ import click
 
 from acmpi.cli import options
 from acmpi.parallel.signals import STOP_SIGNALS
-from acmpi.simulation.progress import Meter
+from acmpi.simulation.progress import ProgressBar
 
 if TYPE_CHECKING:
     from acmpi.case.schema import Case
@@ -159,26 +159,26 @@ def _conduct(
 
     for number in STOP_SIGNALS:  # every finished trial is stored, so a study can stop at once
         signal.signal(number, signal.default_int_handler)
-    with _meters(ranks) as report, Bench(directory, ranks, identity, overwrite, report) as bench:
+    with _bars(ranks) as report, Bench(directory, ranks, identity, overwrite, report) as bench:
         path = study(bench)
     ranks.say(f"Wrote {directory / path.name}, with tables and figures beside it.")
 
 
 @contextmanager
-def _meters(ranks: "Ranks") -> Iterator["Report"]:
-    """One meter after another, for the parts of a study."""
-    meters: dict[str, Meter | None] = {}
+def _bars(ranks: "Ranks") -> Iterator["Report"]:
+    """One bar after another, for the parts of a study."""
+    bars: dict[str, ProgressBar | None] = {}
 
     def report(label: str, done: int, total: int) -> None:
-        if label not in meters:
-            meters[label] = stack.enter_context(Meter(done, total))
+        if label not in bars:
+            bars[label] = stack.enter_context(ProgressBar(done, total))
         text = f"{label}: {done} of {total}"
-        if (meter := meters[label]) and done == total:
+        if (bar := bars[label]) and done == total:
             stack.close()
-            meters[label] = None
+            bars[label] = None
             ranks.say(f"{text} done")
-        elif meter and meter.is_due:
-            meter.show(done, text)
+        elif bar and bar.is_due:
+            bar.show(done, text)
 
     with ExitStack() as stack:
         yield report

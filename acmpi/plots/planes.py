@@ -11,7 +11,7 @@ from acmpi.expressions.derivatives import differentiate
 from acmpi.expressions.grammar import parse
 from acmpi.expressions.graph import variable
 from acmpi.plots.subjects import Subject
-from acmpi.spectral.field import Field
+from acmpi.spectral.expansion import Expansion
 
 
 class Section(NamedTuple):
@@ -41,7 +41,7 @@ class Plane:
             raise InputError(f"--slice: {text!r} is no plane. Write one such as z=0.5 or x+y=1.")
         return cls(text, normal / length, (right - left).evaluate(x=0.0, y=0.0, z=0.0) / length)
 
-    def cut(self, field: Field | Subject, points: int) -> Section:
+    def cut(self, field: Expansion | Subject, points: int) -> Section:
         if len(field.bounds) != 3:
             raise InputError(f"--slice: the field is {len(field.bounds)}D. Leave the option out.")
         corners = np.array(list(itertools.product(*field.bounds)))
@@ -71,7 +71,7 @@ class Plane:
 
 
 def axis_section(
-    field: Field | Subject, axis: int, places: list[float], points: int
+    field: Expansion | Subject, axis: int, places: list[float], points: int
 ) -> list[Section]:
     """Sections at right angles to an axis, from one pass over the coefficients."""
     coordinates = [np.linspace(lower, upper, points) for lower, upper in field.bounds]

@@ -9,7 +9,7 @@ import numpy as np
 
 from acmpi.case.schema import Case
 from acmpi.model.equation import Equation
-from acmpi.spectral.field import Field
+from acmpi.spectral.expansion import Expansion
 from acmpi.storage.choosing import choose_fields
 from acmpi.storage.loading import open_sound, read_field
 
@@ -23,7 +23,7 @@ _LEAST_SIZE = 0.1  # stands for that value in a family that has dissolved or has
 @dataclass(frozen=True)
 class Subject:
     name: str
-    fields: Sequence[Field]  # of one box and time
+    fields: Sequence[Expansion]  # of one box and time
     wells: Pair | None = None
     run: str = ""
 
@@ -51,7 +51,7 @@ class Subject:
         samples = (field.on_grid(*coordinates) for field in self.fields)
         return widest((float(values.min()), float(values.max())) for values in samples)
 
-    def _sample(self, values_of: Callable[[Field], np.ndarray]) -> np.ndarray:
+    def _sample(self, values_of: Callable[[Expansion], np.ndarray]) -> np.ndarray:
         if not self.is_family:
             return values_of(self.fields[0])
         grains, strongest, total = np.array(NO_GRAIN), np.array(0.0), np.array(0.0)

@@ -17,7 +17,7 @@ from acmpi.parallel import signals
 from acmpi.parallel.world import join
 from acmpi.simulation.outputs import Outputs
 from acmpi.simulation.plan import plan_run
-from acmpi.simulation.progress import Meter
+from acmpi.simulation.progress import ProgressBar
 from acmpi.simulation.resume import restart_from, resume
 from acmpi.simulation.schedule import Schedule
 from acmpi.simulation.stopping import Watch
@@ -31,7 +31,7 @@ from acmpi.sweep.costs import show
 PathLike = str | os.PathLike[str]
 
 
-class Simulation:
+class Loop:
     """Starts a case in its directory, or resumes it there. Under MPI every method is collective.
 
     comm       an mpi4py communicator; by default all the launcher's ranks
@@ -194,8 +194,8 @@ class Simulation:
         """Go on to the end or to `until` and return True, or stop with a checkpoint and False."""
         self._require_usable()
         goal, watch = self._goal(until), self._watch
-        meter = Meter(self.time, goal)
-        with self._ranks.guard(), signals.deferred(), meter:
+        bar = ProgressBar(self.time, goal)
+        with self._ranks.guard(), signals.deferred(), bar:
             watch.begin(math.inf if max_walltime is None else max_walltime)
             self.stopped_by, self._last_request = None, ""
             if not self._is_at(goal) and (reason := watch.poll().stop_reason):
@@ -204,8 +204,8 @@ class Simulation:
                 self._note_stop(reason)
             while not (self._is_at(goal) or self.stopped_by):
                 self._step(None if until is None else goal)
-                if progress and self._ranks.is_root and meter.is_due:
-                    meter.show(self.time, self.status)
+                if progress and self._ranks.is_root and bar.is_due:
+                    bar.show(self.time, self.status)
             watch.begin(math.inf)
             # A signal during the last write is too late for this run, but not for the script.
             self._last_request = watch.poll().stop_reason or self._last_request

@@ -20,7 +20,7 @@ from acmpi.storage.directory import RunDirectory
 from acmpi.storage.header import Header, value_names
 from acmpi.storage.reader import StoredFile
 from acmpi.storage.snapshots import write_snapshot
-from acmpi.storage.table import Table
+from acmpi.storage.table import TableWriter
 from acmpi.storage.writer import has_parallel_hdf5
 from acmpi.storage.xdmf import Frame, XdmfSeries
 
@@ -37,7 +37,7 @@ class Outputs:
     ) -> None:
         self._solver, self._directory, self._origin = solver, directory, origin
         self._started = time.monotonic() - origin.wall_seconds
-        self._table: Table | None = None
+        self._table: TableWriter | None = None
         self._series = XdmfSeries(directory.xdmf, solver.equation.names, [])
         self.saved_step = solver.progress.step if resumes else -1
         if solver.ranks.size > 1 and not has_parallel_hdf5():
@@ -116,7 +116,7 @@ class Outputs:
         case = self._solver.case.with_settings({"output.directory": None})  # so that it can move
         note = _GIVEN_NOTE if MARK in self._origin.input_digest else ""
         write_text(self._directory.case_file, WRITTEN_MARK + note + case.to_toml())
-        self._table = Table(self._directory.table, case.formulas.columns, last_step)
+        self._table = TableWriter(self._directory.table, case.formulas.columns, last_step)
 
     @contextmanager
     def _timed(self) -> Iterator[None]:

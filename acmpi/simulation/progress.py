@@ -15,7 +15,7 @@ from acmpi.parallel.launcher import writes_to_terminal
 _BAR_PERIOD, _SHORTEST_LINE_PERIOD, _LONGEST_LINE_PERIOD = 0.1, 2.0, 600.0  # seconds
 
 
-class Meter:
+class ProgressBar:
     """Shows the way from `first` to `last`, with the time left."""
 
     bar: ClassVar[Any] = None
@@ -51,9 +51,9 @@ class Meter:
     def __exit__(self, *error: object) -> None:
         if self._display is not None:
             self._display.update({"text/html": "", "text/plain": ""}, raw=True)
-        if Meter.bar is not None:
-            Meter.bar.close()
-            Meter.bar = None
+        if ProgressBar.bar is not None:
+            ProgressBar.bar.close()
+            ProgressBar.bar = None
 
     def _draw_in_notebook(self, share: float, text: str) -> None:
         """Plain HTML, which needs no widgets."""
@@ -66,7 +66,7 @@ class Meter:
             self._display.update(data, raw=True)
 
     def _draw(self, share: float, text: str) -> None:
-        if Meter.bar is None:
+        if ProgressBar.bar is None:
             import shutil
 
             from tqdm import tqdm
@@ -74,7 +74,7 @@ class Meter:
             # A launcher's terminal has no size, and gets the default of 80 columns.
             columns, lines = shutil.get_terminal_size()
             shape = "{percentage:3.0f}% |{bar}| {desc}"
-            Meter.bar = tqdm(
+            ProgressBar.bar = tqdm(
                 total=1,
                 file=sys.stdout,
                 bar_format=shape,
@@ -82,8 +82,8 @@ class Meter:
                 nrows=lines,
                 leave=False,
             )
-        Meter.bar.n = share
-        Meter.bar.set_description_str(text)
+        ProgressBar.bar.n = share
+        ProgressBar.bar.set_description_str(text)
 
 
 def _is_in_notebook() -> bool:

@@ -21,7 +21,7 @@ from acmpi.model.sampling import some_nodes
 from acmpi.parallel.pencils import block
 from acmpi.parallel.ranks import Ranks
 from acmpi.spectral.bases import bases_of
-from acmpi.spectral.field import Field
+from acmpi.spectral.expansion import Expansion
 from acmpi.starts.filling import require_finite_energy, start
 from acmpi.starts.projection import project
 from acmpi.stepping.levels import Progress
@@ -294,11 +294,11 @@ def _with_fields_sampled(initial: Any, case: Case) -> Any:
     if isinstance(initial, Mapping):
         return {name: _with_fields_sampled(each, case) for name, each in initial.items()}
     if isinstance(initial, list | tuple):
-        return [_finely_sampled(e, case) if isinstance(e, Field) else e for e in initial]
-    return _finely_sampled(initial, case) if isinstance(initial, Field) else initial
+        return [_finely_sampled(e, case) if isinstance(e, Expansion) else e for e in initial]
+    return _finely_sampled(initial, case) if isinstance(initial, Expansion) else initial
 
 
-def _finely_sampled(field: Field, case: Case) -> np.ndarray:
+def _finely_sampled(field: Expansion, case: Case) -> np.ndarray:
     """On a finer grid than its modes, so that little is lost, as far as memory allows."""
     bounds = case.domain.bounds
     if len(field.modes) != len(bounds):

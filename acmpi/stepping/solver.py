@@ -13,7 +13,7 @@ from acmpi.model.equation import Equation
 from acmpi.model.noise import Noise
 from acmpi.model.probes import Probes
 from acmpi.parallel.ranks import Ranks
-from acmpi.spectral.field import Field
+from acmpi.spectral.expansion import Expansion
 from acmpi.stepping.bdf import BdfMarch
 from acmpi.stepping.corrector import Corrector
 from acmpi.stepping.levels import Progress
@@ -104,12 +104,14 @@ class Solver(State):
         vars(row).update(zip(self.equation.integrals, measures.integrals, strict=True))
         return row
 
-    def field(self, index: int = 0) -> Field:
+    def field(self, index: int = 0) -> Expansion:
         space, progress = self.space, self.progress
         parts = zip(space.field_axes[index], space.block, strict=True)
         matrices = [axis.matrix[:, part] for axis, part in parts]
         state, name = self.levels[0][index].copy(), self.equation.names[index]
-        return Field(space.bases, matrices, state, progress.time, progress.step, name, self.ranks)
+        return Expansion(
+            space.bases, matrices, state, progress.time, progress.step, name, self.ranks
+        )
 
     def close(self) -> None:
         self.space.close()

@@ -11,14 +11,14 @@ import h5py
 import numpy as np
 
 from acmpi.errors import InputError
-from acmpi.spectral.field import Field
+from acmpi.spectral.expansion import Expansion
 from acmpi.storage.atomic import replacing
 from acmpi.storage.blocks import Region, split, whole
 from acmpi.storage.reader import is_acmpi_file
 from acmpi.storage.seals import seal
 
 Coordinates = Sequence[np.ndarray]
-Fields = Mapping[str, Field]  # of one box and time, by the names that they get in the file
+Fields = Mapping[str, Expansion]  # of one box and time, by the names that they get in the file
 
 _SLAB = 1 << 24  # points
 
@@ -51,7 +51,7 @@ def export(fields: Fields, path: Path, points: Sequence[int]) -> None:
 
 
 def _slabs(
-    field: Field, coordinates: Coordinates, order: int
+    field: Expansion, coordinates: Coordinates, order: int
 ) -> Iterator[tuple[Region, np.ndarray]]:
     """In the order of a C array that is indexed [x, y, z] (order 1) or [z, y, x] (order −1)."""
     for box in split(whole(tuple(map(len, coordinates))[::order]), _SLAB):

@@ -7,14 +7,14 @@ from pathlib import Path
 from acmpi.errors import InputError
 from acmpi.parallel.ranks import log
 from acmpi.spectral.bases import bases_of
-from acmpi.spectral.field import Field
+from acmpi.spectral.expansion import Expansion
 from acmpi.storage.directory import RunDirectory
 from acmpi.storage.reader import StoredFile, UnsoundFile
 
 _LARGEST_IN_MEMORY = 1 << 23  # coefficients; a larger field is read a slab at a time
 
 
-def load(path: str | os.PathLike[str], field: str | None = None) -> Field:
+def load(path: str | os.PathLike[str], field: str | None = None) -> Expansion:
     """A field in a checkpoint or a snapshot, or its newest state in a run's directory.
 
     `field` is its name; by default it is the first.
@@ -22,13 +22,13 @@ def load(path: str | os.PathLike[str], field: str | None = None) -> Field:
     return field_in(open_sound(Path(path)), field)
 
 
-def field_in(stored: StoredFile, name: str | None = None) -> Field:
+def field_in(stored: StoredFile, name: str | None = None) -> Expansion:
     """Of a verified file, which this closes."""
     with stored:
         return read_field(stored, stored.field_index(name))
 
 
-def read_field(stored: StoredFile, index: int) -> Field:
+def read_field(stored: StoredFile, index: int) -> Expansion:
     """It stays usable when the file is closed."""
     header, dataset = stored.header, stored.level_name(field=index)
     is_small = math.prod(stored.shape(dataset)) <= _LARGEST_IN_MEMORY
@@ -38,7 +38,9 @@ def read_field(stored: StoredFile, index: int) -> Field:
         stored.matrices(index),
         header.progress,
     )
-    return Field(bases, matrices, coefficients, progress.time, progress.step, header.fields[index])
+    return Expansion(
+        bases, matrices, coefficients, progress.time, progress.step, header.fields[index]
+    )
 
 
 def open_sound(

@@ -15,7 +15,7 @@ HEADING = ",".join(FIRST_COLUMNS)
 _FEWEST_COLUMNS = 10
 
 
-class Table:
+class TableWriter:
     """Opens the table with only its rows up to `last_step`; -1 begins it anew."""
 
     def __init__(self, path: Path, columns: Sequence[str], last_step: int) -> None:

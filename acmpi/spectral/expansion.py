@@ -16,8 +16,8 @@ from acmpi.spectral.transforms import along
 _SLAB = 1 << 22  # numbers held at a time
 
 
-class Field:
-    """Get one from `acmpi.load` or `Simulation.field`; the constructor is not public."""
+class Expansion:
+    """A sum of modes. The `Field` that users hold extends it."""
 
     def __init__(
         self,
@@ -78,7 +78,7 @@ class Field:
         return self._ranks.add_arrays(result)
 
     def __repr__(self) -> str:
-        return f"Field(time={self.time}, modes={self.modes}, bounds={self.bounds})"
+        return f"{type(self).__name__}(time={self.time}, modes={self.modes}, bounds={self.bounds})"
 
     def _modes_at(self, axis: int, x: np.ndarray) -> np.ndarray:
         return self._bases[axis].values(self._reference(axis, x)) @ self._matrices[axis]
