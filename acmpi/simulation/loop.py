@@ -1,6 +1,5 @@
 """A run: a step, then whatever is due."""
 
-import dataclasses
 import math
 import os
 import time
@@ -15,16 +14,15 @@ from acmpi.errors import InputError
 from acmpi.model.diagnostics import Diagnostics
 from acmpi.parallel import signals
 from acmpi.parallel.world import join
+from acmpi.simulation.beginning import begin
 from acmpi.simulation.outputs import Outputs
 from acmpi.simulation.plan import plan_run
 from acmpi.simulation.progress import ProgressBar
-from acmpi.simulation.resume import restart_from, resume
-from acmpi.simulation.schedule import Schedule
+from acmpi.simulation.resume import resume
+from acmpi.simulation.schedule import Due, Schedule, Timetable
 from acmpi.simulation.stopping import Watch
-from acmpi.starts.filling import input_files, inputs_digest
 from acmpi.starts.given import GivenStart
 from acmpi.stepping.solver import Solver
-from acmpi.storage.checkpoints import describe
 from acmpi.storage.directory import RunDirectory
 from acmpi.sweep.costs import show
 
@@ -65,11 +63,8 @@ class Loop:
         self.directory = case.directory if directory is None else Path(directory)
         self.stopped_by: str | None = None
         self._callbacks: list[tuple[Schedule, Callable[[Any], object]]] = []
-        self._rows = Schedule(every=case.output.diagnostics_every)
-        self._snapshots = Schedule(interval=case.output.snapshot_interval)
-        self._checkpoints = Schedule(every=case.output.checkpoint_every)
+        self._timetable = Timetable(case.output)
         self._outputs: Outputs | None = None
-        self._last_row: Diagnostics | None = None
         self._final_row: Diagnostics | None = None
         self._last_request = ""  # to stop, even if it came too late to matter
         self._is_sound, self._is_closed = True, False
@@ -131,7 +126,7 @@ class Loop:
     @property
     def last_row(self) -> Diagnostics | None:
         """The newest row that this simulation wrote. Unlike `diagnostics`, it costs nothing."""
-        return self._last_row
+        return self._outputs.last_row if self._outputs else None
 
     @property
     def timings(self) -> dict[str, float]:
@@ -148,7 +143,7 @@ class Loop:
     @property
     def status(self) -> str:
         """The step, the time and the newest energy, in words."""
-        energy = f", energy {row.energy:.6g}" if (row := self._last_row) else ""
+        energy = f", energy {row.energy:.6g}" if (row := self.last_row) else ""
         return f"step {self.steps}, t = {self.time:.6g}{energy}"
 
     def diagnostics(self) -> Diagnostics:
@@ -241,22 +236,12 @@ class Loop:
                 return
             ranks.say(f"Resuming {self.directory} from step {self.steps}, t = {self.time:g}.")
         else:
-            if store:
-                ranks.on_root(lambda: store.require_outside(restart, *input_files(given.case)))
-            parent = ""
-            if restart:
-                parent = restart_from(solver, restart)
-            else:
-                given.start(solver)
-            digest = ranks.on_root(lambda: f"{inputs_digest(given.case)} {given.digest}".strip())
-            origin = dataclasses.replace(
-                describe(solver), restarted_from=parent, input_digest=digest
-            )
+            origin = begin(solver, store, restart, given)
         if store:
             ranks.on_root(lambda: store.claim(was_empty=not (resumes or overwrite)))
             self._outputs = Outputs(solver, store, origin, resumes)
             if not resumes:
-                self._write(row=True, snapshot=True, checkpoint=True)
+                self._write(Due(row=True, snapshot=True, checkpoint=True))
 
     def _step(self, until: float | None = None) -> None:
         solver, time_before = self._solver, self.time
@@ -272,36 +257,35 @@ class Loop:
             has_arrived = until is not None and solver.has_reached(until)
             reason = "" if is_last else reason
             ends = is_last or has_arrived or bool(reason)
-            is_row = ends or self._rows.is_due(progress, time_before)
-            self._monitor.after_step(is_measured=is_row and self._outputs is not None)
-            self._write(
-                row=is_row,
-                snapshot=is_last or self._snapshots.is_due(progress, time_before),
-                checkpoint=ends or clock_is_due or self._checkpoints.is_due(progress, time_before),
-                stopped_by=reason,
+            due = self._timetable.due(progress, time_before)
+            due = Due(
+                row=due.row or ends,
+                snapshot=due.snapshot or is_last,
+                checkpoint=due.checkpoint or ends or clock_is_due,
             )
+            self._monitor.after_step(is_measured=due.row and self._outputs is not None)
+            self._write(due, stopped_by=reason)
         except BaseException:
             self._is_sound = False  # a checkpoint now would vouch for output that is missing
             raise
         if reason:
             self._note_stop(reason)
 
-    def _write(self, row: bool, snapshot: bool, checkpoint: bool, stopped_by: str = "") -> None:
+    def _write(self, due: Due, stopped_by: str = "") -> None:
         if self._outputs is None:
             return
-        if row and (self._last_row is None or self._last_row.step != self.steps):
-            self._last_row = self._solver.diagnostics()
-            self._outputs.write_row(self._last_row)
-        if snapshot:
+        if due.row:
+            self._outputs.write_row()
+        if due.snapshot:
             self._outputs.write_snapshot()
-        if checkpoint:
+        if due.checkpoint:
             began = time.monotonic()
             self._outputs.write_checkpoint(stopped_by)
             self._watch.note_checkpoint(time.monotonic() - began)
 
     def _save_progress(self, reason: str) -> None:
         if self._outputs and self._outputs.saved_step != self.steps:
-            self._write(row=True, snapshot=False, checkpoint=True, stopped_by=reason)
+            self._write(Due(row=True, snapshot=False, checkpoint=True), stopped_by=reason)
 
     def _note_stop(self, reason: str) -> None:
         self.stopped_by = reason

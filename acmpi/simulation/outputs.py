@@ -39,6 +39,7 @@ class Outputs:
         self._started = time.monotonic() - origin.wall_seconds
         self._table: TableWriter | None = None
         self._series = XdmfSeries(directory.xdmf, solver.equation.names, [])
+        self.last_row: Diagnostics | None = None
         self.saved_step = solver.progress.step if resumes else -1
         if solver.ranks.size > 1 and not has_parallel_hdf5():
             solver.ranks.warn(
@@ -48,7 +49,11 @@ class Outputs:
         with self._timed():
             solver.ranks.on_root(self._take_up if resumes else self._begin)
 
-    def write_row(self, row: Diagnostics) -> None:
+    def write_row(self) -> None:
+        """Unless this step has one already."""
+        if self.last_row is not None and self.last_row.step == self._solver.progress.step:
+            return
+        self.last_row = row = self._solver.diagnostics()
         with self._timed(), self._solver.ranks.agreed():
             if self._table is not None:
                 self._table.append(row, time.monotonic() - self._started)

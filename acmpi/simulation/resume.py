@@ -1,8 +1,7 @@
-"""Take a solver up from a checkpoint: a directory's own, or another run's for a restart."""
+"""Take a solver up from a checkpoint in the run's own directory, if it is of the same run."""
 
 import dataclasses
 import math
-from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +12,13 @@ from acmpi.errors import InputError
 from acmpi.starts.filling import input_files, inputs_digest
 from acmpi.starts.given import MARK
 from acmpi.stepping.clock import Ticks
-from acmpi.stepping.levels import Progress
 from acmpi.stepping.solver import Solver
 from acmpi.storage.checkpoints import read_levels
 from acmpi.storage.directory import DAMAGED_SUFFIX, RunDirectory
 from acmpi.storage.header import Header
-from acmpi.storage.loading import open_sound
 from acmpi.storage.reader import StoredFile, UnsoundFile, open_on_all
 from acmpi.storage.table import whole_rows
 
-_NOT_THE_EQUATION = ("domain.", "initial.", "time.", "output.")
 _START_OVER = "choose another directory with -o, or discard this run with --overwrite"
 
 
@@ -57,64 +53,6 @@ def resume(
     return None
 
 
-def restart_from(solver: Solver, source: Path) -> str:
-    """Into a case that may differ in all but its box, walls and bases. Returns a fingerprint."""
-    ranks, case = solver.ranks, solver.case
-    path = ranks.on_root(lambda: _checkpoint_at(source))
-    with open_on_all(path, ranks) as stored:
-        header = stored.header
-        changed = differences(header.case, case)
-        fixed = ("domain.bounds", "domain.boundary", "domain.basis")
-        if refused := {key: pair for key, pair in changed.items() if key in fixed}:
-            raise InputError(
-                f"--restart: {path} has another domain: {_list(refused)}. Keep these keys, "
-                "or name the checkpoint as initial.file, which starts from its field at t = 0."
-            )
-        if set(header.fields) != set(solver.equation.names):
-            raise InputError(
-                f"--restart: {path} has other fields: {shown(header.fields)}. Keep them, or name "
-                "the checkpoint as the initial.file of the fields that it has."
-            )
-        _require_not_past(header, case, path)
-        progress = _carried_on(header, case, changed)
-        lost = read_levels(stored, solver, count=1 + len(progress.dts))
-    if any(
-        new.modes < old.modes
-        for old, new in zip(header.case.domain.axes, case.domain.axes, strict=True)
-    ):
-        size = f"{lost:.2g}" if lost > 1e-7 else "less than 1e-7"
-        ranks.warn(f"--restart: the modes that were cut held {size} of the field's L2 norm.")
-
-    solver.begin(progress)
-    ranks.say(f"Restarting from {path}, at step {progress.step}, t = {progress.time:g}.")
-    return header.fingerprint
-
-
-def _carried_on(header: Header, case: Case, changed: Collection[str]) -> Progress:
-    """As much of the old run's history as suits the new case."""
-    progress = dataclasses.replace(header.progress)
-    changes_march = (
-        "bdf" in (header.case.time.scheme, case.time.scheme) and "time.scheme" in changed
-    )
-    progress.lags, progress.time_error = (), 0.0
-    if "fields" in changed:  # they come in another order
-        progress.error_scales = ()
-    if changes_march or any(key in changed for key in ("time.dt", "time.tolerance")):
-        progress.clock_origin, progress.next_dt = progress.time, 0.0
-    # The earlier levels obey the old equation, and would make the new run first order.
-    is_other_equation = any(not key.startswith(_NOT_THE_EQUATION) for key in changed)
-    if is_other_equation or changes_march or (case.time.scheme == "bdf" and changed):
-        progress.forget_history()
-    return progress
-
-
-def _checkpoint_at(source: Path) -> Path:
-    if not source.is_dir():
-        return source
-    with open_sound(source, ("checkpoint",)) as stored:
-        return stored.path
-
-
 def _has_results(directory: RunDirectory) -> bool:
     """Beyond the first row and snapshot, which come before the first checkpoint."""
     steps = {step for step, _ in whole_rows(directory.table)} | set(directory.files("snapshot"))
@@ -140,10 +78,10 @@ def _require_same_run(
             changed[keys[0]] = ("other contents", input_files(case)[0])
     if changed:
         raise InputError(
-            f"{directory.path}: holds a run of another case: {_list(changed)}. Restore these keys, "
-            f"go on in a new directory with --restart, {_START_OVER}."
+            f"{directory.path}: holds a run of another case: {in_words(changed)}. Restore these "
+            f"keys, go on in a new directory with --restart, {_START_OVER}."
         )
-    _require_not_past(header, case, directory.path)
+    require_not_past(header, case, directory.path)
     if restart is not None:
         # The run that was restarted from may since have gone on, and pruned that checkpoint.
         is_same = bool(header.restarted_from)
@@ -157,13 +95,13 @@ def _require_same_run(
             )
 
 
-def _require_not_past(header: Header, case: Case, path: Path) -> None:
+def require_not_past(header: Header, case: Case, path: Path) -> None:
     reached, end = header.progress.time, case.time.end
     if reached > end and not Ticks(case.time.dt or math.ulp(end)).coincide(reached, end):
         raise InputError(f"time.end: {path} is at t = {reached:g}, past {end:g}. Give a later end.")
 
 
-def _list(changed: dict[str, tuple[Any, Any]]) -> str:
+def in_words(changed: dict[str, tuple[Any, Any]]) -> str:
     def name(value: Any) -> str:
         return "unset" if value is None else shown(value)
 

@@ -1,5 +1,8 @@
 """When something is due. It depends on the solver's progress alone, so a resume changes nothing."""
 
+from typing import NamedTuple
+
+from acmpi.case.sections import Output
 from acmpi.stepping.clock import Ticks
 from acmpi.stepping.levels import Progress
 
@@ -20,3 +23,25 @@ class Schedule:
         last = self._ticks.last(progress.time)
         self._quiet = progress.time, self._ticks.time(last + 1) - 1e-3 * self._interval
         return last > self._ticks.last(time_before)
+
+
+class Due(NamedTuple):
+    row: bool
+    snapshot: bool
+    checkpoint: bool
+
+
+class Timetable:
+    """Of a run's regular outputs."""
+
+    def __init__(self, output: Output) -> None:
+        self._rows = Schedule(every=output.diagnostics_every)
+        self._snapshots = Schedule(interval=output.snapshot_interval)
+        self._checkpoints = Schedule(every=output.checkpoint_every)
+
+    def due(self, progress: Progress, time_before: float) -> Due:
+        return Due(
+            row=self._rows.is_due(progress, time_before),
+            snapshot=self._snapshots.is_due(progress, time_before),
+            checkpoint=self._checkpoints.is_due(progress, time_before),
+        )
