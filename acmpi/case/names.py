@@ -14,9 +14,10 @@ from acmpi.expressions.graph import Expression, constant, variable
 
 MAX_PARAMETERS = 500
 MAX_FIELDS = 128
-# A family's index, the functions, and the other datasets of a snapshot.
+# A family's index, the functions, and the other datasets of a snapshot. Stored cases may have a
+# field called xlogx, which is a newer function.
 _TAKEN_FOR_FIELDS = "|".join(
-    ["i", "sum", *FUNCTIONS, r"(previous_)?coefficients\w*", "matrix_[xyz]"]
+    ["i", "sum", *FUNCTIONS.keys() - {"xlogx"}, r"(previous_)?coefficients\w*", "matrix_[xyz]"]
 )
 COORDINATES = ("x", "y", "z", "t")
 

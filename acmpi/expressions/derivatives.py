@@ -10,6 +10,11 @@ def heaviside(u: Expression) -> Expression:
     return (apply("sign", u) + 1) / 2
 
 
+def _slope_of_xlogx(u: Expression, cutoff: Expression) -> Expression:
+    shortfall = apply("minimum", u - cutoff, 0)
+    return apply("log", apply("maximum", u, cutoff)) + 1 + shortfall * (1 / cutoff)
+
+
 # From a node's own value v and its operands, the partial derivative by each operand.
 _PARTIALS: dict[str, Callable[..., tuple[Operand, ...]]] = {
     "add": lambda v, a, b: (1, 1),
@@ -20,6 +25,7 @@ _PARTIALS: dict[str, Callable[..., tuple[Operand, ...]]] = {
     "minimum": lambda v, a, b: (heaviside(b - a), heaviside(a - b)),
     "maximum": lambda v, a, b: (heaviside(a - b), heaviside(b - a)),
     "arctan2": lambda v, a, b: (b / (a**2 + b**2), -a / (a**2 + b**2)),
+    "xlogx": lambda v, u, cutoff: (_slope_of_xlogx(u, cutoff), 0),  # the cutoff is a number
     "sqrt": lambda v, u: (0.5 / v,),
     "exp": lambda v, u: (v,),
     "log": lambda v, u: (1 / u,),

@@ -3,6 +3,7 @@
 import ast
 import math
 import re
+import sys
 import warnings
 from collections.abc import Callable, Mapping
 from functools import partial, reduce
@@ -30,6 +31,15 @@ _UFUNCS = (
     | {prefix + name: "arc" + name for name in _CIRCULAR for prefix in ("a", "arc")}
     | {"abs": "absolute", "ln": "log"}
 )
+_ON_CUTOFFS = "Give the value below which e*log(e) becomes a parabola, as in xlogx(c, 1e-4)."
+
+
+def _xlogx(e: Expression, cutoff: Expression) -> Expression:
+    if not (cutoff.is_constant and cutoff.value >= sys.float_info.min):
+        raise ValueError(f"the cutoff of xlogx() must be a positive number. {_ON_CUTOFFS}")
+    return apply("xlogx", e, cutoff)
+
+
 # Each function's number of arguments (None: two or more), and how to build it.
 Functions = Mapping[str, tuple[int | None, Callable[..., Expression]]]
 FUNCTIONS: Functions = {
@@ -43,6 +53,7 @@ FUNCTIONS: Functions = {
     "arctan2": (2, partial(apply, "arctan2")),
     "pow": (2, partial(apply, "power")),
     "mod": (2, lambda a, b: a - b * apply("floor", a / b)),
+    "xlogx": (2, _xlogx),
     "hypot": (None, lambda *us: apply("sqrt", sum(u**2 for u in us))),
     "min": (None, lambda *us: reduce(partial(apply, "minimum"), us)),
     "max": (None, lambda *us: reduce(partial(apply, "maximum"), us)),
@@ -107,6 +118,8 @@ def _convert(
             return apply(_OPERATORS[type(operator)], convert(left), convert(right))
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
             count, build = functions[_known(name, functions, "function")]
+            if build is _xlogx and len(arguments) == 1:
+                raise ValueError(f"xlogx() needs a cutoff as its second argument. {_ON_CUTOFFS}")
             if len(arguments) != (count or max(2, len(arguments))):
                 raise ValueError(
                     f"{name}() takes {count or 'two or more'} argument(s), not {len(arguments)}. "

@@ -175,11 +175,19 @@ def _function(operation: str) -> Callable[..., Any]:
         return lambda _, *values: list(values)
     if operation == "power":
         return _power
+    if operation == "xlogx":
+        return _xlogx
     if operation == "erf":
         from scipy.special import erf
 
         return erf
     return getattr(np, operation)
+
+
+def _xlogx(e: Any, cutoff: Any) -> Any:
+    """e log e, and below the cutoff the parabola with the same value, slope and curvature."""
+    shortfall = np.minimum(e - cutoff, 0.0)
+    return e * np.log(np.maximum(e, cutoff)) + shortfall * (e + cutoff) * (0.5 / cutoff)
 
 
 def _power(base: Any, exponent: Any) -> Any:
