@@ -79,7 +79,7 @@ def test_a_run_ends_when_steady_and_stays_ended(tolerance, tmp_path):
     )
     row, values = solve(case, directory=tmp_path)
     assert 1 < row.time < 10
-    np.testing.assert_allclose(values, 1, atol=1e-5)
+    np.testing.assert_allclose(values, 1, rtol=0, atol=1e-5)
     assert table_of(tmp_path)[-1]["time"] == row.time
     with acmpi.Simulation(case, directory=tmp_path) as again:
         assert again.finished

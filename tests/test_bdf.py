@@ -109,7 +109,7 @@ def test_a_tiny_perturbation_grows_on_time(order):
 def test_it_agrees_with_very_short_fixed_steps(settings):
     wanted = solve(make_case(time__dt=2e-5, time__startup_steps=100, **settings))[1]
     found = solve(bdf_case(time__tolerance=1e-6, **settings))[1]
-    np.testing.assert_allclose(found, wanted, atol=1e-5)
+    np.testing.assert_allclose(found, wanted, rtol=0, atol=1e-5)
 
 
 @pytest.mark.parametrize("source", ["exp(-((t - 7)/0.1)^2)/(0.1*sqrt(pi))", "heaviside(t - 9)"])
@@ -145,7 +145,9 @@ SCHEMES = [
 def test_a_restart_goes_from_any_scheme_to_any_other(first, second, tmp_path):
     solve(make_case(1, time__end=0.1, **first), directory=tmp_path)
     found = solve(make_case(1, **second), restart=tmp_path)[1]
-    np.testing.assert_allclose(found, solve(bdf_case(1, time__tolerance=1e-8))[1], atol=1e-4)
+    np.testing.assert_allclose(
+        found, solve(bdf_case(1, time__tolerance=1e-8))[1], rtol=0, atol=1e-4
+    )
 
 
 def test_evaluations_count_sweeps_over_resumes(tmp_path):

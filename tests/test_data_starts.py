@@ -89,7 +89,7 @@ def test_samples_are_interpolated_a_slab_at_a_time(kind, tmp_path, monkeypatch):
     else:
         np.save(tmp_path / kind, np.asarray(array, order=kind[0].upper()))
     wanted = cubic(*np.ix_(*(np.linspace(*pair, 9) for pair in bounds)))
-    np.testing.assert_allclose(solve(from_file(tmp_path / kind, 3))[1], wanted, atol=1e-11)
+    np.testing.assert_allclose(solve(from_file(tmp_path / kind, 3))[1], wanted, rtol=0, atol=1e-11)
 
 
 def test_fine_pixels_do_not_alias(tmp_path):
@@ -122,7 +122,7 @@ def test_an_earlier_run_starts_another_kind_of_axis(tmp_path):
     _, values = solve(make_case(domain__basis="cosine"), directory=tmp_path / "first")
     for source in (tmp_path / "first", max((tmp_path / "first/snapshots").iterdir())):
         np.testing.assert_allclose(
-            solve(from_file(source, domain__modes=60))[1], values, atol=1e-11
+            solve(from_file(source, domain__modes=60))[1], values, rtol=0, atol=1e-11
         )
     with pytest.raises(acmpi.InputError, match=r"does not hold domain\.bounds"):
         solve(from_file(tmp_path / "first", domain__bounds=[[0, 5], [0, 1]]))
@@ -131,7 +131,7 @@ def test_an_earlier_run_starts_another_kind_of_axis(tmp_path):
 def test_dirichlet_walls_keep_their_values_whatever_the_data(tmp_path):
     np.save(tmp_path / "a.npy", np.linspace(0.5, -0.25, 7))
     case = from_file(tmp_path / "a.npy", 1, domain__boundary={"dirichlet": [0.5, -0.25]})
-    np.testing.assert_allclose(solve(case)[1], np.linspace(0.5, -0.25, 9), atol=1e-12)
+    np.testing.assert_allclose(solve(case)[1], np.linspace(0.5, -0.25, 9), rtol=0, atol=1e-12)
     noisy = solve(case.with_settings({"initial.noise": 1}))[1]
     assert noisy[[0, -1]] == pytest.approx([0.5, -0.25], abs=1e-13)
 

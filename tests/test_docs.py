@@ -62,7 +62,7 @@ def test_the_plain_h5py_reader_is_right_on_every_kind_of_axis(here):
         coordinates = [np.linspace(*pair, 9) for pair in case.domain.bounds]
         time, values = read(checkpoints_of(str(name))[-1], coordinates)
         assert time == 0.2
-        np.testing.assert_allclose(values, wanted, atol=1e-13)
+        np.testing.assert_allclose(values, wanted, rtol=0, atol=1e-13)
 
 
 def test_every_key_and_function_is_documented():

@@ -91,7 +91,7 @@ def test_parameters_build_on_each_other_without_growing():
     case = make_case(
         1, parameters=parameters | {"lambda": 2}, initial__expression="lambda*p399", time__end=0
     )
-    np.testing.assert_allclose(solve(case)[1], np.linspace(-2, 2, 9), atol=1e-13)
+    np.testing.assert_allclose(solve(case)[1], np.linspace(-2, 2, 9), rtol=0, atol=1e-13)
 
 
 @pytest.mark.parametrize("parameters", [{"a": "b", "b": "a"}, {"pi": 3}, {"a b": 1}, {"a": "a"}])

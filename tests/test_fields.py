@@ -40,7 +40,7 @@ def test_the_papers_equation_is_the_case_of_one_field(dt):
         "fields": {"u": {"kappa": 0.25, "mobility": 2, "initial": paper.initial.expression}},
     }
     (row, values), (wanted_row, wanted) = solve(acmpi.Case.from_dict(tables)), solve(paper)
-    np.testing.assert_allclose(values, wanted, atol=1e-12)
+    np.testing.assert_allclose(values, wanted, rtol=0, atol=1e-12)
     assert row.energy == pytest.approx(wanted_row.energy, abs=1e-12)
 
 
@@ -104,7 +104,7 @@ def test_many_fields_equal_the_few_that_are_not_zero():
     }
     few = mixed_case().with_settings(settings)
     row, values = solve(few.with_settings({"fields.eta.count": 64}))
-    np.testing.assert_allclose(values, solve(few)[1], atol=1e-13)
+    np.testing.assert_allclose(values, solve(few)[1], rtol=0, atol=1e-13)
     assert row.max_eta64 == row.min_eta3 == 0 < row.max_eta2
 
 
@@ -117,7 +117,7 @@ def test_a_potential_may_vary_in_space_and_time():
     # φ′ = −(φ − x·t) with no diffusion to speak of.
     settings = {"model__epsilon": 1e-6, "model__mobility": 1e-6, "time__dt": None, "time__end": 1}
     case = make_case(1, model__potential="(phi - x*t)^2/2", initial__expression="0", **settings)
-    np.testing.assert_allclose(solve(case)[1], np.linspace(-1, 1, 9) / np.e, atol=1e-4)
+    np.testing.assert_allclose(solve(case)[1], np.linspace(-1, 1, 9) / np.e, rtol=0, atol=1e-4)
 
 
 def test_files_know_the_fields_by_name(tmp_path, command):
@@ -128,7 +128,7 @@ def test_files_know_the_fields_by_name(tmp_path, command):
         for name in ("c", "eta1", "eta2"):
             field = acmpi.load(checkpoints_of(tmp_path / "run")[-1], field=name)
             np.testing.assert_allclose(
-                field.on_grid(file["x"], file["y"]).T, file[name], atol=1e-13
+                field.on_grid(file["x"], file["y"]).T, file[name], rtol=0, atol=1e-13
             )
             assert field([0.25, 0.5]) == pytest.approx(last[f"spot_{name}"], abs=1e-13)
     assert "c, eta1, eta2" in command("info", "run")
@@ -157,7 +157,7 @@ def test_a_restart_or_a_start_finds_each_field_by_name(tmp_path):
         wanted = values_of(acmpi.load(tmp_path / "whole", name))
         for run in ("restarted", "started"):
             np.testing.assert_allclose(
-                values_of(acmpi.load(tmp_path / run, name)), wanted, atol=1e-4
+                values_of(acmpi.load(tmp_path / run, name)), wanted, rtol=0, atol=1e-4
             )
     with pytest.raises(acmpi.InputError, match="other fields"):
         solve(case.with_settings({"fields.eta.count": 3}), restart=tmp_path / "half")

@@ -22,12 +22,12 @@ def test_a_run_stored_by_each_format_version_opens_and_resumes(version, tmp_path
     snapshot = min((run / "snapshots").iterdir())
     with h5py.File(snapshot) as file:
         stored = acmpi.load(snapshot).on_grid(*(file[name] for name in "xyz"))
-        np.testing.assert_allclose(stored.T, file["phi"], atol=1e-13)
+        np.testing.assert_allclose(stored.T, file["phi"], rtol=0, atol=1e-13)
     with acmpi.Simulation(acmpi.Case.from_file(run / "case.toml")) as simulation:
         assert simulation.steps == 5
         simulation.run()
     wanted = json.loads((TESTS / "reference/core-cn-3d.json").read_text())
-    np.testing.assert_allclose(acmpi.load(run)(wanted["points"]), wanted["phi"], atol=1e-9)
+    np.testing.assert_allclose(acmpi.load(run)(wanted["points"]), wanted["phi"], rtol=0, atol=1e-9)
 
 
 def test_a_flipped_bit_anywhere_is_caught_or_harmless(tmp_path):
@@ -81,7 +81,9 @@ def test_another_lapacks_signs_do_no_harm(boundary, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(space, "build_axis", with_other_signs)
         run_steps(case, 7, directory=tmp_path)
-    np.testing.assert_allclose(solve(case, directory=tmp_path)[1], solve(case)[1], atol=1e-12)
+    np.testing.assert_allclose(
+        solve(case, directory=tmp_path)[1], solve(case)[1], rtol=0, atol=1e-12
+    )
 
 
 def test_a_stored_run_of_several_fields_with_bdf_and_walls_resumes(tmp_path):
@@ -93,4 +95,4 @@ def test_a_stored_run_of_several_fields_with_bdf_and_walls_resumes(tmp_path):
     solve(case, directory=tmp_path / "anew")
     for name in ("c", "eta1", "eta2"):
         found, wanted = (values_of(acmpi.load(path, name)) for path in (run, tmp_path / "anew"))
-        np.testing.assert_allclose(found, wanted, atol=1e-5)
+        np.testing.assert_allclose(found, wanted, rtol=0, atol=1e-5)

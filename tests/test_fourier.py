@@ -32,7 +32,7 @@ def compare(basis, columns, dtype, tolerance):
     fast = there_and_back(FourierProducts(axis, is_last, dtype), basis, columns, dtype)
     dense = there_and_back(DenseProducts(axis, is_last, np.float64), basis, columns, np.float64)
     for found, wanted in zip(fast, dense, strict=True):
-        np.testing.assert_allclose(found, wanted, atol=tolerance * np.abs(wanted).max())
+        np.testing.assert_allclose(found, wanted, rtol=0, atol=tolerance * np.abs(wanted).max())
 
 
 # The node pairs include 1, powers, coprime factors, primes, and primes that need padding.

@@ -100,7 +100,7 @@ def test_a_voronoi_start_is_seeded_smooth_periodic_and_keeps_neighbours_apart(
     assert not caplog.text
     assert row == solve(case)[0] != solve(case.with_settings({"fields.eta.initial.seed": 4}))[0]
     values = family_values("run", 12, np.linspace(0, 120, 61), np.linspace(0, 90, 46))
-    np.testing.assert_allclose(values.sum(axis=0), 1, atol=1e-9)
+    np.testing.assert_allclose(values.sum(axis=0), 1, rtol=0, atol=1e-9)
     assert values.min() > -0.02 and values.max() < 1.02
     command("grains", "run")
     grains = table("run/grains/grains.csv")

@@ -51,7 +51,7 @@ TIFFS = {
 def test_kinds_of_tiff(kind, here):
     pixels, options = TIFFS[kind]
     tifffile.imwrite("a.tif", pixels, **options)
-    np.testing.assert_allclose(field_of("a.tif"), RIGHT, atol=1e-12)
+    np.testing.assert_allclose(field_of("a.tif"), RIGHT, rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -63,13 +63,13 @@ def test_compressed_stacks(compression, here):
     first, *others = map(Image.fromarray, STACK if is_fax else PAGES)
     quality = {"quality": 100} if compression == "jpeg" else {}
     first.save("a.tif", save_all=True, append_images=others, compression=compression, **quality)
-    np.testing.assert_allclose(field_of("a.tif"), RIGHT_STACK, atol=0.02 if quality else 0)
+    np.testing.assert_allclose(field_of("a.tif"), RIGHT_STACK, rtol=0, atol=0.02 if quality else 0)
 
 
 @pytest.mark.parametrize("options", [{"bigtiff": True}, {"byteorder": ">", "tile": (16, 16)}])
 def test_jpeg_pages_that_share_their_tags(options, here):
     tifffile.imwrite("a.tif", PAGES, compression="jpeg", compressionargs={"level": 100}, **options)
-    np.testing.assert_allclose(field_of("a.tif"), RIGHT_STACK, atol=0.02)
+    np.testing.assert_allclose(field_of("a.tif"), RIGHT_STACK, rtol=0, atol=0.02)
 
 
 def test_a_fax_whose_zero_is_white(here):
@@ -97,7 +97,7 @@ def test_orientations(name, orientation, here):
     options = {"a.jpg": {"quality": 100}, "group4.tif": {"compression": "group4"}}.get(name, {})
     image = Image.fromarray(stored)
     (image if name == "group4.tif" else image.convert("L")).save(name, exif=exif, **options)
-    np.testing.assert_allclose(field_of(name), RIGHT, atol=0.02)
+    np.testing.assert_allclose(field_of(name), RIGHT, rtol=0, atol=0.02)
 
 
 def png_chunk(name, data):

@@ -26,7 +26,7 @@ def both_ways(monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(bases, "LONG_AXIS", 2)
             found = function("long")
-        np.testing.assert_allclose(found, wanted, atol=1e-12)
+        np.testing.assert_allclose(found, wanted, rtol=0, atol=1e-12)
 
     return compare
 
@@ -85,4 +85,6 @@ def test_a_long_run_resumes_bitwise_is_small_and_suits_the_plain_reader(here):
     assert path.stat().st_size < 2 * 2050 * 6 * 8 + 100_000
     read = follow(PROJECT / "docs/outputs.md", here)["read"]
     found = read(path, [np.linspace(*pair, 9) for pair in case.domain.bounds])[1]
-    np.testing.assert_allclose([found, values_of(acmpi.load(path))], [values] * 2, atol=1e-12)
+    np.testing.assert_allclose(
+        [found, values_of(acmpi.load(path))], [values] * 2, rtol=0, atol=1e-12
+    )

@@ -65,7 +65,7 @@ def test_it_is_seeded_and_a_resume_is_bitwise(tmp_path):
         run_steps(case, steps, directory=tmp_path / "broken")
     solve(case, directory=tmp_path / "broken")
     assert results_of(tmp_path / "broken") == results_of(tmp_path / "whole")
-    np.testing.assert_allclose(values[0], 1, atol=1e-12)
+    np.testing.assert_allclose(values[0], 1, rtol=0, atol=1e-12)
     other = case.with_settings({"initial.seed": 1})
     assert np.abs(solve(other)[1] - values).max() > 1e-2
     with pytest.raises(acmpi.InputError, match=r"initial\.seed was 0"):

@@ -22,7 +22,7 @@ def test_a_front_relaxes_to_tanh_with_the_known_energy(scheme):
         x = np.linspace(-1, 1, 401)
         profile = simulation.field.on_grid(x, [0.3])[:, 0]
         energy = simulation.diagnostics().energy
-    np.testing.assert_allclose(profile, np.tanh(x / (np.sqrt(2) * 0.05)), atol=1e-9)
+    np.testing.assert_allclose(profile, np.tanh(x / (np.sqrt(2) * 0.05)), rtol=0, atol=1e-9)
     assert energy / 1.5 == pytest.approx(2 * np.sqrt(2) / 3, abs=1e-12)
 
 

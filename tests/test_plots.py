@@ -38,10 +38,10 @@ def test_planes():
     section = Plane.from_text("2*y = 1").cut(field, 5)
     assert section.labels == ("x", "z")
     np.testing.assert_allclose(
-        section.values, section.across[:, None] + 5 + 100 * section.up, atol=1e-10
+        section.values, section.across[:, None] + 5 + 100 * section.up, rtol=0, atol=1e-10
     )
     level = Plane.from_text("x + 10*y + 100*z = 150").cut(field, 30).values
-    np.testing.assert_allclose(level[np.isfinite(level)], 150, atol=1e-10)
+    np.testing.assert_allclose(level[np.isfinite(level)], 150, rtol=0, atol=1e-10)
     assert np.isfinite(level).sum() > 300
     for text in ("z=7", "x*y=0", "z", "1=1"):
         with pytest.raises(acmpi.InputError, match="--slice"):

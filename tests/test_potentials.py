@@ -25,7 +25,7 @@ def test_the_largest_curvature_may_lie_inside_the_range():
 
 def test_a_typed_quartic_is_the_built_in_one():
     typed = make_case(model__potential="0.25*phi**4 - phi^2/2 + 1/4")
-    np.testing.assert_allclose(solve(typed)[1], solve(make_case())[1], atol=1e-13)
+    np.testing.assert_allclose(solve(typed)[1], solve(make_case())[1], rtol=0, atol=1e-13)
 
 
 @pytest.mark.parametrize(

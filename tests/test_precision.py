@@ -59,7 +59,9 @@ def scaled(length, energy, size):
 )
 def test_units_do_not_matter(length, energy, size):
     wanted = solve(scaled(1, 1, 1))[1]
-    np.testing.assert_allclose(solve(scaled(length, energy, size))[1] / size, wanted, atol=1e-5)
+    np.testing.assert_allclose(
+        solve(scaled(length, energy, size))[1] / size, wanted, rtol=0, atol=1e-5
+    )
 
 
 def test_a_field_too_small_to_hold_is_warned_of(caplog):
@@ -84,4 +86,4 @@ def test_rounding_does_not_hold_cahn_hilliard_steps_back_at_rest():
     case = acmpi.Case.from_dict(tables)
     (row, values), (wanted_row, wanted) = solve(case.with_settings(SINGLE)), solve(case)
     assert row.step < 2 * wanted_row.step
-    np.testing.assert_allclose(values, wanted, atol=1e-3)
+    np.testing.assert_allclose(values, wanted, rtol=0, atol=1e-3)

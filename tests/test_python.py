@@ -24,7 +24,7 @@ def test_a_run_gives_its_table_and_snapshots_as_arrays():
     assert run.table["energy"].tolist() == [row["energy"] for row in table_of(run.directory)]
     field = acmpi.open_run(run.directory).field("phi", time=0.3 - 0.2)
     with h5py.File(run.directory / "snapshots/step-00000000010.h5") as file:
-        np.testing.assert_allclose(np.asarray(field), file["phi"][...].T, atol=1e-13)
+        np.testing.assert_allclose(np.asarray(field), file["phi"][...].T, rtol=0, atol=1e-13)
         assert all(map(np.array_equal, field.coordinates, (file["x"], file["y"])))
     assert isinstance(field, acmpi.Field) and run.field().time == 0.2
     with pytest.raises(

@@ -33,7 +33,7 @@ def start_of(case, initial):
 def test_a_function_gives_what_its_expression_gives(dimension, settings):
     case = make_case(dimension, **settings)
     found = solve(case.with_settings({"initial.expression": None}), initial=smooth)[1]
-    np.testing.assert_allclose(found, solve(case)[1], atol=1e-12)
+    np.testing.assert_allclose(found, solve(case)[1], rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize("settings", WALLS)
@@ -42,7 +42,7 @@ def test_a_field_fed_back_is_the_same_field(settings):
     field = acmpi.solve(case).field()
     for initial, error in (np.asarray(field), 1e-3), (field.to_xarray().T, 1e-3), (field, 2e-5):
         again = start_of(case, initial)["phi"]
-        np.testing.assert_allclose(values_of(again, 23), values_of(field, 23), atol=error)
+        np.testing.assert_allclose(values_of(again, 23), values_of(field, 23), rtol=0, atol=error)
 
 
 def test_a_dict_replaces_just_the_fields_that_it_names():
@@ -50,10 +50,12 @@ def test_a_dict_replaces_just_the_fields_that_it_names():
     own, x = start_of(case, None), np.linspace(-1, 1, 15)[:, None] + np.zeros(12)
     fields = start_of(case, {"c": x, "eta2": lambda x, y: x**2})
     assert np.array_equal(fields["eta1"], own["eta1"])
-    np.testing.assert_allclose([fields["c"], fields["eta2"]], [x, x**2], atol=1e-12)
+    np.testing.assert_allclose([fields["c"], fields["eta2"]], [x, x**2], rtol=0, atol=1e-12)
     for family in [x, 0.5], np.array([x, 0 * x + 0.5]):
         fields = start_of(case, {"eta": family})
-        np.testing.assert_allclose([fields["eta1"], fields["eta2"]], [x, 0 * x + 0.5], atol=1e-12)
+        np.testing.assert_allclose(
+            [fields["eta1"], fields["eta2"]], [x, 0 * x + 0.5], rtol=0, atol=1e-12
+        )
 
 
 def test_a_case_may_leave_its_start_to_python():
@@ -160,4 +162,4 @@ def test_a_restart_goes_on_without_the_given_start():
     case = make_case(initial__expression=None)
     acmpi.solve(case.with_settings({"time.end": 0.1}), smooth, "first")
     found = solve(case, restart="first", directory="second")[1]
-    np.testing.assert_allclose(found, solve(make_case())[1], atol=1e-12)
+    np.testing.assert_allclose(found, solve(make_case())[1], rtol=0, atol=1e-12)

@@ -58,7 +58,7 @@ def test_after_a_short_last_step_a_run_returns_to_its_grid(run):
     solve(make_case(time__end=0.101), directory=run)
     row, values = solve(make_case(output__snapshot_interval=0.05), directory=run)
     assert (row.step, row.dt) == (21, 0.01)
-    np.testing.assert_allclose(values, solve(make_case())[1], atol=1e-3)
+    np.testing.assert_allclose(values, solve(make_case())[1], rtol=0, atol=1e-3)
 
 
 def test_a_moved_run_resumes_from_its_own_case_file(run, tmp_path):
@@ -167,7 +167,7 @@ def test_a_restart_into_more_modes_is_exact(settings, run, tmp_path):
         finer, directory=tmp_path / "finer", restart=checkpoints_of(run)[-1]
     ) as second:
         assert (second.steps, second.time) == (20, 0.2)
-        np.testing.assert_allclose(values_of(second.field), values, atol=1e-13)
+        np.testing.assert_allclose(values_of(second.field), values, rtol=0, atol=1e-13)
         second.step()
     assert solve(finer, directory=tmp_path / "finer", restart=checkpoints_of(run)[-1])[0].step == 30
     with pytest.raises(acmpi.InputError, match="did not begin from"):
@@ -181,7 +181,9 @@ def test_a_restart_into_fewer_modes_reports_what_was_cut(run, caplog):
     solve(case, directory=run)
     _, values = solve(case.with_settings({"domain.modes": 9}), restart=run)
     assert "held 0.6 of the field's L2 norm" in caplog.text
-    np.testing.assert_allclose(values, 4 * np.cos(np.pi * np.linspace(-1, 1, 9)), atol=1e-13)
+    np.testing.assert_allclose(
+        values, 4 * np.cos(np.pi * np.linspace(-1, 1, 9)), rtol=0, atol=1e-13
+    )
 
 
 @pytest.mark.parametrize(

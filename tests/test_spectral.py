@@ -28,7 +28,7 @@ def test_modes_are_orthonormal_in_their_quadrature(family, modes, quadrature):
     values = axis.values(np.concatenate([nodes, -nodes]))[:, axis.free]
     mass = values.T @ (np.tile(weights, 2)[:, None] * values)
     assert len(mass) == modes - 2 * (family == "dirichlet")
-    np.testing.assert_allclose(mass, np.eye(len(mass)), atol=2e-14 * modes)
+    np.testing.assert_allclose(mass, np.eye(len(mass)), rtol=0, atol=2e-14 * modes)
 
 
 @pytest.mark.parametrize(
@@ -58,8 +58,10 @@ def test_a_kernel_agrees_with_numpy_on_any_shape(rows, columns):
     kernel = Kernel(formula, [np.add, np.minimum, np.maximum])
     kernel.bind(inputs, [padded[:, :columns]], totals)()
     value = formula(*inputs)[0]
-    np.testing.assert_allclose(padded, np.pad(value, [(0, 0), (0, 3)]), atol=1e-14)
-    np.testing.assert_allclose(totals, [(value**2).sum(), value.min(), value.max()], atol=1e-12)
+    np.testing.assert_allclose(padded, np.pad(value, [(0, 0), (0, 3)]), rtol=0, atol=1e-14)
+    np.testing.assert_allclose(
+        totals, [(value**2).sum(), value.min(), value.max()], rtol=0, atol=1e-12
+    )
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
@@ -84,7 +86,7 @@ def test_fast_transforms_equal_dense_products(modes, quadrature, monkeypatch):
     )
     dense = solve(case)[1]
     monkeypatch.setattr(products, "FFT_CROSSOVER", 1)
-    np.testing.assert_allclose(solve(case)[1], dense, atol=1e-13)
+    np.testing.assert_allclose(solve(case)[1], dense, rtol=0, atol=1e-13)
 
 
 def test_threads_do_not_change_a_bit():
@@ -115,7 +117,7 @@ def test_the_random_field_is_the_projection_of_a_value_at_each_gauss_point():
         synthesis = np.polynomial.legendre.legvander(np.linspace(-1, 1, 9), modes - 1)
         projection = synthesis * (np.arange(modes) + 0.5) @ analysis
         values = np.moveaxis(np.tensordot(projection, values, (1, axis)), 0, axis)
-    np.testing.assert_allclose(solve(case)[1], values, atol=1e-13)
+    np.testing.assert_allclose(solve(case)[1], values, rtol=0, atol=1e-13)
 
 
 def cube(modes, dimension=3):

@@ -44,7 +44,7 @@ def check(grid, dimension, time, counts):
     assert np.diff(grid.GetExtent())[::2].tolist() == [n - 1 for n in [*counts, 1, 1][:3]]
     points = np.array([grid.GetPoint(k) for k in range(grid.GetNumberOfPoints())])
     values = vtk_to_numpy(grid.GetPointData().GetArray("phi"))
-    np.testing.assert_allclose(values, points @ [1, 10, 100] + time, atol=1e-9)
+    np.testing.assert_allclose(values, points @ [1, 10, 100] + time, rtol=0, atol=1e-9)
 
 
 def test_xdmf(ramp):
@@ -71,9 +71,9 @@ def test_exports(ramp, command, monkeypatch):
 
     axes = [np.linspace(*pair, count) for pair, count in zip(BOUNDS, counts, strict=False)]
     wanted = 0.25 + sum(10**k * x for k, x in enumerate(np.ix_(*axes)))
-    np.testing.assert_allclose(np.load("out.npy"), wanted, atol=1e-9)
+    np.testing.assert_allclose(np.load("out.npy"), wanted, rtol=0, atol=1e-9)
     with h5py.File("out.h5") as file:
-        np.testing.assert_allclose(file["phi"], wanted, atol=1e-9)
+        np.testing.assert_allclose(file["phi"], wanted, rtol=0, atol=1e-9)
         assert file.attrs["time"] == 0.25 and np.array_equal(file["x"], axes[0])
 
 
@@ -97,7 +97,7 @@ def test_several_fields_are_found_by_name(dimension, command):
         points = np.array([grid.GetPoint(k) for k in range(grid.GetNumberOfPoints())])
         for name in names:
             values = vtk_to_numpy(data.GetArray(name))
-            np.testing.assert_allclose(values, points @ slopes[name], atol=1e-9)
+            np.testing.assert_allclose(values, points @ slopes[name], rtol=0, atol=1e-9)
 
     command("export", "a", "-o", "all.h5")
     command("export", "a", "-o", "one.npy", "--field", "eta2")

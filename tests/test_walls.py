@@ -128,7 +128,7 @@ def test_a_value_that_jumps_in_time_diffuses_in():
     case = case.with_settings({"walls.x_low": {"value": "heaviside(t - 0.1)"}})
     x = np.linspace(-1, 1, 9)
     wanted = [math.erfc((each + 1) / 2 / math.sqrt(0.1)) for each in x]
-    np.testing.assert_allclose(solve(case)[1], wanted, atol=2e-3)
+    np.testing.assert_allclose(solve(case)[1], wanted, rtol=0, atol=2e-3)
 
 
 def test_fields_may_have_different_conditions_on_one_wall(tmp_path):
@@ -139,9 +139,9 @@ def test_fields_may_have_different_conditions_on_one_wall(tmp_path):
     solve(mixed_case().with_settings(walls), directory=tmp_path)
     x, fields = np.linspace(-1, 1, 9), [acmpi.load(tmp_path, f"eta{k}") for k in (1, 2)]
     low, high = values_of(fields[0])[:, [0, -1]].T
-    np.testing.assert_allclose(low, 0.3 + 0.5 * np.sin(np.pi * x), atol=1e-12)
+    np.testing.assert_allclose(low, 0.3 + 0.5 * np.sin(np.pi * x), rtol=0, atol=1e-12)
     np.testing.assert_allclose(
-        [high, values_of(fields[1])[:, -1]], [[0.25] * 9, [0.5] * 9], atol=1e-12
+        [high, values_of(fields[1])[:, -1]], [[0.25] * 9, [0.5] * 9], rtol=0, atol=1e-12
     )
     assert np.ptp([row["mean_c"] for row in table_of(tmp_path)]) < 1e-15
 
@@ -176,10 +176,12 @@ def test_every_scheme_agrees_resumes_bitwise_and_restarts(scheme, tmp_path):
     start = {"initial__expression": "0.2 + 0.3*(x + 1)*y", "domain__modes": [24, 18]}
     case = make_case(**MOVING, **start, **SCHEMES[scheme])
     wanted = solve(make_case(time__dt=None, time__tolerance=1e-7, **MOVING, **start))[1]
-    np.testing.assert_allclose(solve(case, directory=tmp_path / "whole")[1], wanted, atol=3e-3)
+    np.testing.assert_allclose(
+        solve(case, directory=tmp_path / "whole")[1], wanted, rtol=0, atol=3e-3
+    )
     run_steps(case, 25, directory=tmp_path / "broken")
     finer = solve(case.with_settings({"domain.modes": [27, 20]}), restart=tmp_path / "broken")[1]
-    np.testing.assert_allclose(finer, wanted, atol=3e-3)
+    np.testing.assert_allclose(finer, wanted, rtol=0, atol=3e-3)
     solve(case, directory=tmp_path / "broken")
     assert results_of(tmp_path / "broken") == results_of(tmp_path / "whole")
 
@@ -187,7 +189,7 @@ def test_every_scheme_agrees_resumes_bitwise_and_restarts(scheme, tmp_path):
 def test_a_restart_may_change_the_walls(tmp_path):
     solve(make_case(time__end=0.1), directory=tmp_path)
     values = solve(make_case(walls__x_high={"value": 0.5}), restart=tmp_path)[1]
-    np.testing.assert_allclose(values[-1], 0.5, atol=1e-12)
+    np.testing.assert_allclose(values[-1], 0.5, rtol=0, atol=1e-12)
     with pytest.raises(acmpi.InputError, match=r"walls\.x_high\.value was unset"):
         solve(make_case(walls__x_high={"value": 0.5}), directory=tmp_path)
 
@@ -251,7 +253,7 @@ def test_mistakes_are_named(case, settings, message):
 def test_a_contact_angle_needs_no_shorter_step_with_more_modes(scheme):
     case = make_case(1, walls__x_low={"contact_angle": 20}, time__end=1, time__scheme=scheme)
     few, many = (solve(case.with_settings({"domain.modes": count}))[1] for count in (40, 400))
-    np.testing.assert_allclose(many, few, atol=1e-8)
+    np.testing.assert_allclose(many, few, rtol=0, atol=1e-8)
 
 
 @pytest.mark.parametrize("angle", [45, 90, 135])

@@ -58,7 +58,7 @@ def test_the_default_range_holds_a_start_from_a_file(tmp_path, caplog):
     start = {"initial__expression": None, "initial__file": tmp_path / "start.npy"}
     case = make_case(1, model__potential="phi^2*(1 - phi)^2", time__dt=None, **start)
     wide = case.with_settings({"model.potential_range": [-9, 9]})
-    np.testing.assert_allclose(solve(case)[1], solve(wide)[1], atol=1e-9)
+    np.testing.assert_allclose(solve(case)[1], solve(wide)[1], rtol=0, atol=1e-9)
 
 
 def test_a_run_stored_with_the_old_default_range_resumes(tmp_path):
@@ -70,7 +70,7 @@ def test_a_run_stored_with_the_old_default_range_resumes(tmp_path):
         simulation.run()
         found = values_of(simulation.field)
     wanted = solve(case.with_settings({"model.potential_range": [-2, 2]}))[1]
-    np.testing.assert_allclose(found, wanted, atol=1e-12)
+    np.testing.assert_allclose(found, wanted, rtol=0, atol=1e-12)
     assert np.abs(found - solve(case)[1]).max() > 1e-3
 
 

@@ -27,7 +27,9 @@ def test_the_field_and_its_survey(name, slab, pencils, folder, world, alone, mon
         np.savez_compressed(folder / "a.npz", VOLUME)
     world.Barrier()
     case = make_case(3, initial__expression=None, initial__file=folder / name, time__end=0)
-    np.testing.assert_allclose(solve(case, grid=pencils)[1], solve(case, comm=alone)[1], atol=1e-12)
+    np.testing.assert_allclose(
+        solve(case, grid=pencils)[1], solve(case, comm=alone)[1], rtol=0, atol=1e-12
+    )
     initial = Initial(file=folder / name, levels=(0, 100))
     with join(world) as ranks:
         assert survey(initial, BOUNDS, (-1, 1), ranks) == survey(initial, BOUNDS, (-1, 1), Ranks())

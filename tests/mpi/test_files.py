@@ -30,7 +30,7 @@ def test_a_resume_on_other_ranks_agrees_to_round_off(world, alone, pencils, fold
         run_steps(case, 3, comm=alone, directory=folder)
     world.Barrier()
     values = solve(case, grid=(world.size, 1), directory=folder)[1]
-    np.testing.assert_allclose(values, solve(case, comm=alone)[1], atol=1e-12)
+    np.testing.assert_allclose(values, solve(case, comm=alone)[1], rtol=0, atol=1e-12)
 
 
 def test_a_restart_into_other_modes(alone, pencils, folder):
@@ -38,7 +38,9 @@ def test_a_restart_into_other_modes(alone, pencils, folder):
     solve(make_case(3, time__end=0.05, **walls), grid=pencils, directory=folder)
     case = make_case(3, domain__modes=[12, 20, 14], time__end=0.1, **walls)
     wanted = solve(case, comm=alone, restart=folder)[1]
-    np.testing.assert_allclose(solve(case, grid=pencils, restart=folder)[1], wanted, atol=1e-12)
+    np.testing.assert_allclose(
+        solve(case, grid=pencils, restart=folder)[1], wanted, rtol=0, atol=1e-12
+    )
 
 
 @pytest.mark.parametrize("is_parallel", [True, False])
@@ -52,10 +54,10 @@ def test_empty_and_split_blocks(is_parallel, points, world, folder, monkeypatch,
     case = make_case(3, time__end=0.02, output__snapshot_points=points, output__mpi_io_hints=hints)
     _, values = solve(case, grid=(world.size, 1), directory=folder)
     field = acmpi.load(checkpoints_of(folder)[-1])
-    np.testing.assert_allclose(values_of(field), values, atol=1e-13)
+    np.testing.assert_allclose(values_of(field), values, rtol=0, atol=1e-13)
     with h5py.File(max((folder / "snapshots").iterdir())) as file:
         np.testing.assert_allclose(
-            field.on_grid(*(file[name] for name in "xyz")).T, file["phi"], atol=1e-13
+            field.on_grid(*(file[name] for name in "xyz")).T, file["phi"], rtol=0, atol=1e-13
         )
     assert caplog.text.count("h5py is serial") == (not is_parallel and world.rank == 0)
 
@@ -95,6 +97,10 @@ def test_long_axes(alone, pencils, folder, monkeypatch):
     wanted = solve(case, comm=alone)[1]
     monkeypatch.setattr("acmpi.spectral.bases.LONG_AXIS", 2)
     solve(case.with_settings({"time.end": 0.1}), grid=pencils, directory=folder)
-    np.testing.assert_allclose(solve(case, grid=pencils, directory=folder)[1], wanted, atol=1e-12)
+    np.testing.assert_allclose(
+        solve(case, grid=pencils, directory=folder)[1], wanted, rtol=0, atol=1e-12
+    )
     with h5py.File(max((folder / "snapshots").iterdir())) as file:
-        np.testing.assert_allclose(np.asarray(acmpi.load(folder)).T, file["phi"], atol=1e-12)
+        np.testing.assert_allclose(
+            np.asarray(acmpi.load(folder)).T, file["phi"], rtol=0, atol=1e-12
+        )

@@ -60,10 +60,10 @@ def test_pencils_equal_one_rank_and_resume_bitwise(name, pencils, world, alone, 
     case = CASES[name]()
     row, values = solve(case, grid=pencils, directory=folder / "whole")
     wanted_row, wanted = solve(case, comm=alone)
-    np.testing.assert_allclose(values, wanted, atol=1e-10)
+    np.testing.assert_allclose(values, wanted, rtol=0, atol=1e-10)
     assert vars(row) == pytest.approx(vars(wanted_row), abs=1e-9)
     assert world.allgather(row) == [row] * world.size
-    np.testing.assert_allclose(values_of(acmpi.load(folder / "whole")), values, atol=1e-12)
+    np.testing.assert_allclose(values_of(acmpi.load(folder / "whole")), values, rtol=0, atol=1e-12)
     run_steps(case, 8, grid=pencils, directory=folder / "broken")
     solve(case, grid=pencils, directory=folder / "broken")
     assert results_of(folder / "broken") == results_of(folder / "whole")
@@ -84,4 +84,4 @@ def test_labels_are_shared_out_alike_on_any_ranks(pencils, world, alone, folder,
 def test_single_precision_on_pencils(pencils, alone):
     case = make_case(3, domain__modes=[64, 14, 11], domain__boundary="periodic", time__end=0.05)
     found = solve(case.with_settings({"domain.precision": "single"}), grid=pencils)[1]
-    np.testing.assert_allclose(found, solve(case, comm=alone)[1], atol=1e-5)
+    np.testing.assert_allclose(found, solve(case, comm=alone)[1], rtol=0, atol=1e-5)

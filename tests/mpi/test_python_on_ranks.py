@@ -18,7 +18,7 @@ def test_given_starts_agree_with_one_process_and_resume_on_others(world, alone, 
     run = acmpi.solve(case, initial, folder / "all")
     own = acmpi.solve(case, initial, folder / str(world.rank), comm=alone)
     for name in run.names:
-        np.testing.assert_allclose(run.field(name), own.field(name), atol=1e-12)
+        np.testing.assert_allclose(run.field(name), own.field(name), rtol=0, atol=1e-12)
     world.Barrier()
     longer = acmpi.solve(case.with_settings({"time.end": 0.003}), initial, folder / "0")
     assert longer.table["time"][-1] == 0.003
@@ -39,9 +39,11 @@ def test_a_field_works_after_closing(world, alone, pencils, folder):
             simulation.run()
         fields.append([early, simulation.field])
     assert fields[0][0].time == 0.055
-    np.testing.assert_allclose(*np.array([list(map(np.asarray, f)) for f in fields]), atol=1e-12)
+    np.testing.assert_allclose(
+        *np.array([list(map(np.asarray, f)) for f in fields]), rtol=0, atol=1e-12
+    )
     with acmpi.Simulation(make_case(3), initial=fields[0][1], write=False) as simulation:
-        np.testing.assert_allclose(simulation.field, fields[1][1], atol=2e-3)
+        np.testing.assert_allclose(simulation.field, fields[1][1], rtol=0, atol=2e-3)
     fields[0][1].plot(folder / "a.png", points=8)
     world.Barrier()
     assert [path.name for path in folder.iterdir()] == ["a.png"]

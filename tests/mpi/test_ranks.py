@@ -50,7 +50,7 @@ def test_1d_is_refused():
 def test_pencils_equal_one_rank(settings, pencils, world, alone):
     case = make_case(3, **settings)
     (row, values), (wanted_row, wanted) = solve(case, grid=pencils), solve(case, comm=alone)
-    np.testing.assert_allclose(values, wanted, atol=1e-12)
+    np.testing.assert_allclose(values, wanted, rtol=0, atol=1e-12)
     assert vars(row) == pytest.approx(vars(wanted_row), abs=1e-11)
     assert world.allgather(row) == [row] * world.size
 
@@ -59,7 +59,7 @@ def test_fast_transforms_on_pencils(pencils, alone, monkeypatch):
     case = make_case(3, domain__boundary=["periodic", "neumann", "neumann"], domain__basis="cosine")
     wanted = solve(case, comm=alone)[1]
     monkeypatch.setattr(products, "FFT_CROSSOVER", 1)
-    np.testing.assert_allclose(solve(case, grid=pencils)[1], wanted, atol=1e-12)
+    np.testing.assert_allclose(solve(case, grid=pencils)[1], wanted, rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize("shape", [(2, 2, 2), (9, 12, 7)])
@@ -68,7 +68,9 @@ def test_a_start_from_samples(shape, pencils, folder, world, alone):
         np.save(folder / "labels.npy", np.random.default_rng(1).integers(0, 9, shape))
     world.Barrier()
     case = make_case(3, initial__expression=None, initial__file=folder / "labels.npy", time__end=0)
-    np.testing.assert_allclose(solve(case, grid=pencils)[1], solve(case, comm=alone)[1], atol=1e-12)
+    np.testing.assert_allclose(
+        solve(case, grid=pencils)[1], solve(case, comm=alone)[1], rtol=0, atol=1e-12
+    )
 
 
 def test_a_field_that_is_bad_on_one_rank_is_refused_on_all():

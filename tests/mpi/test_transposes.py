@@ -53,8 +53,8 @@ def test_a_matrix_along_each_axis(points, grid):
     modes = to_state_layout(grid, samples[in_file], [matrix.T for matrix in matrices])
     wanted_values = np.einsum("ia,jb,kc,abc->ijk", *matrices, state)[in_file]
     wanted_modes = np.einsum("ia,jb,kc,ijk->abc", *matrices, samples)[in_state]
-    np.testing.assert_allclose(values, wanted_values, atol=1e-12, strict=True)
-    np.testing.assert_allclose(modes, wanted_modes, atol=1e-12, strict=True)
+    np.testing.assert_allclose(values, wanted_values, rtol=0, atol=1e-12, strict=True)
+    np.testing.assert_allclose(modes, wanted_modes, rtol=0, atol=1e-12, strict=True)
 
 
 class Limited:
