@@ -7,6 +7,7 @@ from support import PROJECT
 
 LAYERS = [
     "errors",
+    "turns",
     "expressions",
     "case",
     "parallel",

@@ -20,6 +20,7 @@ from acmpi.case.settings import assign, with_implied
 from acmpi.case.tables import KeyProblem, Table
 from acmpi.case.text import parse_toml, read_toml
 from acmpi.errors import InputError
+from acmpi.turns import in_turn
 
 WRITTEN_MARK = "# Written by acmpi: this run's case, with every default filled in.\n"
 
@@ -144,7 +145,8 @@ class Case(Outline):
         for key, value in with_implied(settings, tables).items():
             assign(tables, key, value, others=[tables, list(settings.values())])
         try:
-            return cls.model_validate(tables)
+            with in_turn:  # pydantic builds each table's validator on first use, unguarded
+                return cls.model_validate(tables)
         except ValidationError as error:
             raise InputError(
                 "\n".join(origin + _describe(each) for each in error.errors())

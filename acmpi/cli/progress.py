@@ -13,7 +13,6 @@ class Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         is_warning = record.levelno >= logging.WARNING
         with contextlib.suppress(OSError):
-            if ProgressBar.bar is not None:
-                ProgressBar.bar.clear()
+            ProgressBar.make_way()
             stream = sys.stderr if is_warning else sys.stdout
             print("warning: " * is_warning + record.getMessage(), file=stream, flush=True)

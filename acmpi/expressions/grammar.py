@@ -12,6 +12,7 @@ from acmpi.errors import suggest
 from acmpi.expressions.derivatives import heaviside
 from acmpi.expressions.graph import Expression, apply, constant
 from acmpi.expressions.typography import plain
+from acmpi.turns import in_turn
 
 MAX_CHARACTERS = 10_000
 MAX_DEPTH = 200
@@ -77,8 +78,7 @@ def parse(
     if "#" in source:
         raise ValueError("has a # inside its quotes. Put the comment after them.")
     try:
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(source.replace("lambda", "lambda" + _KEYWORD_MARK), mode="eval")
+        tree = _syntax_tree(source.replace("lambda", "lambda" + _KEYWORD_MARK))
     except (RecursionError, MemoryError):
         raise ValueError(_TOO_DEEP) from None
     except (SyntaxError, ValueError) as error:
@@ -88,7 +88,7 @@ def parse(
             f"cannot read {_short(source)} as mathematics. Check the brackets, "
             "and write products with *, as in 2*x."
         ) from None
-    expression = _convert(tree.body, names, functions, MAX_DEPTH)
+    expression = _convert(tree, names, functions, MAX_DEPTH)
     if len(expression.nodes) > (most := MAX_OPERATIONS + _OPERATIONS_A_FIELD * (fields - 1)):
         raise ValueError(f"has more than {most} operations. Use initial.file for data.")
     if any(node.is_constant and not math.isfinite(node.value) for node in expression.nodes):
@@ -97,6 +97,13 @@ def parse(
             "an overflow, or a root or logarithm of a negative number."
         )
     return expression
+
+
+def _syntax_tree(source: str) -> ast.expr:
+    """In turn, since the warnings' filters and the parser's own state are the process's."""
+    with in_turn, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="<expression>")  # and not those of other threads
+        return ast.parse(source, "<expression>", mode="eval").body
 
 
 def _convert(

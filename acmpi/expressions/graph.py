@@ -12,6 +12,8 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from acmpi.turns import in_turn
+
 _LARGEST_MULTIPLIED_POWER = 64
 
 
@@ -107,11 +109,13 @@ _existing: WeakValueDictionary[tuple, Expression] = WeakValueDictionary()
 
 def _node(operation: str, operands: tuple[Expression, ...] = (), value: Any = None) -> Expression:
     key = (operation, tuple(map(id, operands)), value)
-    return _existing.setdefault(key, Expression(operation, operands, value))
+    with in_turn:  # two threads must not each add their own copy of a node
+        return _existing.setdefault(key, Expression(operation, operands, value))
 
 
 def constant(value: float) -> Expression:
-    return _node("constant", value=float(value))
+    # −0 and 0 are one key, so the sign would be that of whichever some other case made first.
+    return _node("constant", value=float(value) + 0.0)
 
 
 def variable(name: str) -> Expression:

@@ -12,6 +12,7 @@ from typing import IO, TYPE_CHECKING
 import numpy as np
 
 from acmpi.inputs.pages import Page, upright, upright_size
+from acmpi.turns import in_turn
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -25,12 +26,13 @@ def opened(file: Path | IO[bytes]) -> Iterator["Image"]:
     """Without Pillow's limit on the size, which micrographs exceed; stacks.py has its own."""
     from PIL import Image
 
-    limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
-    try:
-        with Image.open(file, formats=_FORMATS) as image:
-            yield image
-    finally:
-        Image.MAX_IMAGE_PIXELS = limit
+    with in_turn:  # the limit is the process's
+        limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
+        try:
+            with Image.open(file, formats=_FORMATS) as image:
+                yield image
+        finally:
+            Image.MAX_IMAGE_PIXELS = limit
 
 
 def bitmap_pages(path: Path) -> list[Page]:

@@ -4,6 +4,7 @@ import dataclasses
 import logging
 import math
 import re
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -53,8 +54,11 @@ def tiff_pages(source: Source, notes: list[str]) -> list[Page]:
 def _complaints() -> Iterator[list[str]]:
     """What tifffile logs, which it would otherwise print on every rank."""
     messages: list[str] = []
+    reader = threading.get_ident()
 
     def keep(record: logging.LogRecord) -> bool:
+        if threading.get_ident() != reader:
+            return True  # it is about another thread's file
         messages.append(re.sub(r"<[^>]*> *", "", record.getMessage()))
         return False
 

@@ -1,6 +1,5 @@
 """The sum of `spectral.hashing.scramble` over an array's places and bits, compiled."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ def sum_of_hashes(values: np.ndarray, first_places: np.ndarray, step: int) -> in
     return int(total[0])
 
 
-@cache
+@machine.once
 def _loop() -> Any:
     builder, (values, places, rows, columns, step, result) = machine.new_function("checksum", 6)
 

@@ -2,17 +2,31 @@
 
 import ctypes
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, wraps
 from typing import Any
 
 from llvmlite import binding, ir
+
+from acmpi.turns import in_turn
 
 INDEX = ir.IntType(64)
 POINTER = ir.PointerType()
 REALS = {4: ir.FloatType(), 8: ir.DoubleType()}  # by their bytes
 
 
-@cache
+def once(build: Callable[..., Any]) -> Callable[..., Any]:
+    """A cache that never builds twice. Of two copies one would be freed while a thread runs it."""
+    cached = cache(build)
+
+    @wraps(build)
+    def guarded(*arguments: Any) -> Any:
+        with in_turn:
+            return cached(*arguments)
+
+    return guarded
+
+
+@once
 def _features() -> str:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
@@ -36,11 +50,12 @@ def finish(builder: ir.IRBuilder) -> Any:
     """The function in machine code, which Python calls without the GIL."""
     builder.ret_void()
     function, features = builder.function, _features()
-    target = binding.Target.from_triple(binding.get_process_triple())
-    machine = target.create_target_machine(binding.get_host_cpu_name(), features, jit=True)
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(str(builder.module)), machine)
-    engine.finalize_object()
-    address = engine.get_function_address(function.name)
+    with in_turn:
+        target = binding.Target.from_triple(binding.get_process_triple())
+        machine = target.create_target_machine(binding.get_host_cpu_name(), features, jit=True)
+        engine = binding.create_mcjit_compiler(binding.parse_assembly(str(builder.module)), machine)
+        engine.finalize_object()
+        address = engine.get_function_address(function.name)
     compiled: Any = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * len(function.args))(address)
     compiled.engine, compiled.address = engine, address  # the engine owns the machine code
     return compiled

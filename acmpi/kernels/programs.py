@@ -6,7 +6,7 @@ transforms of every length.
 """
 
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,7 +69,7 @@ class Program:
         return job
 
 
-@cache
+@machine.once
 def _driver(kinds: tuple[Kind, ...], itemsize: int) -> Any:
     builder, (arguments,) = machine.new_function("driver", 1)
     numbers = [machine.load(builder, INDEX, arguments, 8 * k) for k in range(13)]
@@ -99,7 +99,7 @@ def _driver(kinds: tuple[Kind, ...], itemsize: int) -> Any:
     return machine.finish(builder)
 
 
-@cache
+@machine.once
 def _stage(kind: Kind, itemsize: int) -> tuple[str, Any]:
     """The name under which drivers call it, and what keeps it alive."""
     name = "_".join(map(str, ("acmpi", *kind, itemsize)))

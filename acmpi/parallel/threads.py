@@ -35,7 +35,7 @@ def default_threads(ranks: int, flops: float) -> int:
 
 
 class _SerialBlas:
-    """The BLAS's thread count is the process's, so it is put back when the last team ends."""
+    """The BLAS's thread count is the process's, so it is put back when the last holder ends."""
 
     def __init__(self) -> None:
         self._guard = threading.RLock()  # the collector may end a team inside `hold`
@@ -56,8 +56,14 @@ class _SerialBlas:
                 library, count = self._before.popitem()[1]
                 library.set_num_threads(count)
 
+    def __enter__(self) -> None:
+        self.hold()
 
-_serial_blas = _SerialBlas()
+    def __exit__(self, *error: object) -> None:
+        self.let_go()
+
+
+serial_blas = _SerialBlas()
 
 
 class Team:
@@ -70,8 +76,8 @@ class Team:
         self._pool = ThreadPoolExecutor(max(1, self.size - 1))  # starts threads on demand
         self._free_blas: Job | None = None
         if threads is not None or not blas_setting():
-            _serial_blas.hold()
-            self._free_blas = weakref.finalize(self, _serial_blas.let_go)
+            serial_blas.hold()
+            self._free_blas = weakref.finalize(self, serial_blas.let_go)
 
     def run(self, shares: Sequence[Sequence[Job]]) -> None:
         """Run each thread's jobs in order. The caller, which alone may use MPI, takes the first."""

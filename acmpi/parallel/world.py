@@ -8,6 +8,7 @@ from typing import Any
 from acmpi.errors import InputError
 from acmpi.parallel.launcher import detect_launch, wants_serial
 from acmpi.parallel.ranks import Ranks
+from acmpi.turns import in_turn
 
 INSTALL_ADVICE = (
     'Install the extra `mpi` from the source folder, with pip install ".[mpi]" (it needs an MPI '
@@ -47,7 +48,8 @@ def _world() -> Any:
     run = f"a run on {launch.size} ranks" if launch.is_exact else "a run under this launcher"
     _require("mpi4py", run)
     try:
-        with warnings.catch_warnings(action="ignore"):  # of a foreign launcher, refused below
+        # It warns of a foreign launcher, which is refused below.
+        with in_turn, warnings.catch_warnings(action="ignore"):
             from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(

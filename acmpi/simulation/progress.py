@@ -18,7 +18,7 @@ _BAR_PERIOD, _SHORTEST_LINE_PERIOD, _LONGEST_LINE_PERIOD = 0.1, 2.0, 600.0  # se
 class ProgressBar:
     """Shows the way from `first` to `last`, with the time left."""
 
-    bar: ClassVar[Any] = None
+    _drawn: ClassVar[dict[int, Any]] = {}  # on the terminal, by runs in any thread
 
     def __init__(self, first: float, last: float) -> None:
         self._first, self._last = first, last
@@ -27,6 +27,13 @@ class ProgressBar:
         self._has_bar = self._is_notebook or writes_to_terminal()
         self._next = self._started + (0 if self._has_bar else _SHORTEST_LINE_PERIOD)
         self._display: Any = None
+        self._bar: Any = None
+
+    @classmethod
+    def make_way(cls) -> None:
+        """Wipe the bars, so that a message can be printed."""
+        for bar in cls._drawn.copy().values():
+            bar.clear()
 
     @property
     def is_due(self) -> bool:
@@ -51,9 +58,10 @@ class ProgressBar:
     def __exit__(self, *error: object) -> None:
         if self._display is not None:
             self._display.update({"text/html": "", "text/plain": ""}, raw=True)
-        if ProgressBar.bar is not None:
-            ProgressBar.bar.close()
-            ProgressBar.bar = None
+        if self._bar is not None:
+            del self._drawn[id(self)]
+            self._bar.close()
+            self._bar = None
 
     def _draw_in_notebook(self, share: float, text: str) -> None:
         """Plain HTML, which needs no widgets."""
@@ -66,7 +74,7 @@ class ProgressBar:
             self._display.update(data, raw=True)
 
     def _draw(self, share: float, text: str) -> None:
-        if ProgressBar.bar is None:
+        if self._bar is None:
             import shutil
 
             from tqdm import tqdm
@@ -74,7 +82,7 @@ class ProgressBar:
             # A launcher's terminal has no size, and gets the default of 80 columns.
             columns, lines = shutil.get_terminal_size()
             shape = "{percentage:3.0f}% |{bar}| {desc}"
-            ProgressBar.bar = tqdm(
+            self._bar = tqdm(
                 total=1,
                 file=sys.stdout,
                 bar_format=shape,
@@ -82,8 +90,9 @@ class ProgressBar:
                 nrows=lines,
                 leave=False,
             )
-        ProgressBar.bar.n = share
-        ProgressBar.bar.set_description_str(text)
+            self._drawn[id(self)] = self._bar
+        self._bar.n = share
+        self._bar.set_description_str(text)
 
 
 def _is_in_notebook() -> bool:

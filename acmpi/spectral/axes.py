@@ -7,8 +7,8 @@ the *free* modes, which vanish there. Only these modes couple the others. The re
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from acmpi.parallel.threads import serial_blas
 from acmpi.spectral.bases import Basis
 from acmpi.spectral.operators import Matrix
 
@@ -76,7 +76,7 @@ def build_axis(basis: Basis) -> Axis:
     for parity in (0, 1):
         functions = np.flatnonzero(basis.is_odd() == parity)
         slots = parity * basis.parity_modes + np.arange(len(functions))
-        with threadpool_limits(1, "blas"):  # the same rounding whatever the threads
+        with serial_blas:  # the same rounding whatever the threads
             vectors, eigenvalues[slots] = _polynomial_modes(functions, basis)
         matrix[np.ix_(functions, slots)] = vectors / norms[functions, None]
     return Axis(basis, matrix, eigenvalues / basis.half_length**2, free_slots(basis))
@@ -135,7 +135,7 @@ def _axis_fixed_at_one_end(basis: Basis) -> Axis:
     differences = np.diag(norms) - np.diag(norms[:-2], 2)
     differences[0, 1] = -end * norms[0]
     scaled = differences[:, 1:] / np.sqrt(2 * (2 * degrees[1:] - 1))
-    with threadpool_limits(1, "blas"):
+    with serial_blas:
         vectors, singular, _ = np.linalg.svd(scaled, full_matrices=False)
     matrix, eigenvalues = np.zeros((basis.modes, basis.slots)), np.zeros(basis.slots)
     matrix[:, 0] = _fixed_mode(end**degrees / norms)

@@ -20,6 +20,7 @@ from acmpi.errors import InputError
 from acmpi.parallel.ranks import log
 from acmpi.storage.atomic import writing
 from acmpi.storage.lease import Lease, may_lock_locally
+from acmpi.turns import in_turn
 
 PATIENCE = 4.0  # seconds; ranks outlive a killed launcher by a moment
 
@@ -48,7 +49,8 @@ class Lock:
             except BaseException:
                 self.release()
                 raise
-        _held.add(self)
+        with in_turn:
+            _held.add(self)
 
     def refusal(self) -> InputError:
         remedy = "Wait for it, stop it, or choose another directory with -o."
@@ -73,7 +75,8 @@ class Lock:
         if self._free is not None:
             self._free()
             self._free = None
-            _held.discard(self)
+            with in_turn:
+                _held.discard(self)
 
     def _wait_for(self, descriptor: int, lease: Lease) -> None:
         deadline = time.monotonic() + PATIENCE
@@ -92,7 +95,9 @@ class Lock:
 
     def _is_held_here(self) -> bool:
         place = os.path.realpath(self.path)
-        return any(lock is not self and os.path.realpath(lock.path) == place for lock in _held)
+        with in_turn:
+            others = [lock.path for lock in _held if lock is not self]
+        return place in map(os.path.realpath, others)
 
 
 def _take_both(descriptor: int) -> bool | None:

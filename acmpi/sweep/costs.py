@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from acmpi.errors import InputError
-from acmpi.parallel.threads import usable_cores
+from acmpi.parallel.threads import serial_blas, usable_cores
 from acmpi.spectral.bases import Basis
 from acmpi.sweep import fft
 from acmpi.sweep.products import uses_fft
@@ -37,7 +36,7 @@ class Machine:
 def this_machine(ranks: int = 1) -> Machine:
     """The defaults, with this core's rate for products. Ranks that fit here need no network."""
     matrix, product = np.ones((600, 600)), np.empty((600, 600))
-    with threadpool_limits(1, "blas"):
+    with serial_blas:
         seconds = min(timeit.repeat(lambda: np.matmul(matrix, matrix, product), number=1, repeat=8))
     network_rate = math.inf if ranks <= usable_cores() else Machine.network_rate
     return Machine(flops=2 * 600**3 / seconds, network_rate=network_rate)
