@@ -40,7 +40,7 @@ class Watch:
     def poll(self) -> Verdict:
         now = time.monotonic()
         self._longest_step, self._last_poll = max(self._longest_step, now - self._last_poll), now
-        reasons = [*received, "callback" if self.requested else ""]
+        reasons = [*received(), "callback" if self.requested else ""]
         # Room for one more step with its output, and for a write slower than any so far.
         if now + 1.5 * self._longest_step + 3 * self._longest_write > self.deadline:
             reasons.append("walltime")
@@ -54,6 +54,6 @@ class Watch:
     def acknowledge(self, reason: str) -> None:
         """So that the next run does not stop at once."""
         self.requested = False
-        received.clear()
+        received().clear()
         if reason == "STOP" and self._stop_file:
             self._stop_file.unlink(missing_ok=True)
