@@ -16,15 +16,22 @@ _FEWEST_COLUMNS = 10
 
 
 class TableWriter:
-    """Opens the table with only its rows up to `last_step`; -1 begins it anew."""
+    """Opens the table with only its rows up to `last_step`; -1 begins it anew.
+
+    Those rows are put into the order of `columns`.
+    """
 
     def __init__(self, path: Path, columns: Sequence[str], last_step: int) -> None:
         self._path, self._columns = path, columns
-        heading = ",".join(columns)
+        self.last_kept_step = -1
         with replacing(path) as partial, partial.open("w", encoding="utf-8") as kept:
-            kept.write(heading + "\n")
-            rows = whole_rows(path, heading.count(","))
-            kept.writelines(line for step, line in rows if step <= last_step)
+            kept.write(",".join(columns) + "\n")
+            places = _places_of(columns, path)
+            for step, line in whole_rows(path, len(columns) - 1):
+                if step <= last_step:
+                    cells = line.rstrip("\n").split(",")
+                    kept.write(",".join(cells[place] for place in places) + "\n")
+                    self.last_kept_step = step
         with writing(path):
             self._descriptor = os.open(path, os.O_WRONLY | os.O_APPEND)
 
@@ -43,6 +50,19 @@ class TableWriter:
         os.close(self._descriptor)
 
 
+def _places_of(columns: Sequence[str], path: Path) -> Sequence[int]:
+    """In the stored rows. If their heading is damaged, the order is taken to be unchanged."""
+    stored = _heading_of(path).split(",") if path.exists() else []
+    if set(columns) <= set(stored[: len(columns)]):
+        return [stored.index(name) for name in columns]
+    return range(len(columns))
+
+
+def _heading_of(path: Path) -> str:
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        return file.readline().strip()
+
+
 def whole_rows(path: Path, commas: int = _FEWEST_COLUMNS - 1) -> Iterator[tuple[int, str]]:
     """Each complete row's step and text. A kill or a live run may leave the last one unfinished."""
     if path.exists():
@@ -55,8 +75,7 @@ def whole_rows(path: Path, commas: int = _FEWEST_COLUMNS - 1) -> Iterator[tuple[
 
 def read_table(path: Path) -> dict[str, np.ndarray]:
     try:
-        with path.open(encoding="utf-8", errors="replace") as file:
-            heading = file.readline().strip()
+        heading = _heading_of(path)
         rows = [line for _, line in whole_rows(path, heading.count(","))]
         if heading.startswith(HEADING) and rows:
             columns = np.loadtxt(rows, delimiter=",", ndmin=2).T
