@@ -16,6 +16,7 @@ from acmpi.stepping.solver import Solver
 from acmpi.storage.checkpoints import read_levels
 from acmpi.storage.directory import DAMAGED_SUFFIX, RunDirectory
 from acmpi.storage.header import Header
+from acmpi.storage.loading import open_sound
 from acmpi.storage.reader import StoredFile, UnsoundFile, open_on_all
 from acmpi.storage.table import whole_rows
 
@@ -44,8 +45,8 @@ def resume(
         else:
             solver.begin(dataclasses.replace(header.progress))
             return header
-    has_results = ranks.on_root(lambda: _has_results(directory))
-    if paths or has_results:
+    has_results = ranks.on_root(lambda: bool(paths) or _has_results(directory, restart))
+    if has_results:
         raise InputError(
             f"{directory.path}: holds a run, but no sound checkpoint to resume from. "
             f"Restore one from a backup, {_START_OVER}."
@@ -53,10 +54,15 @@ def resume(
     return None
 
 
-def _has_results(directory: RunDirectory) -> bool:
-    """Beyond the first row and snapshot, which come before the first checkpoint."""
+def _has_results(directory: RunDirectory, restart: Path | None) -> bool:
+    """Beyond the new run's first row and snapshot, which come before its first checkpoint."""
     steps = {step for step, _ in whole_rows(directory.table)} | set(directory.files("snapshot"))
-    return len(steps) > 1 or bool(directory.files("checkpoint", DAMAGED_SUFFIX))
+    first = {0}
+    if restart and steps:
+        with open_sound(restart, ("checkpoint",), verify=False) as stored:
+            first = {stored.header.progress.step}
+    is_late = steps - first and steps != {0}
+    return bool(is_late or directory.files("checkpoint", DAMAGED_SUFFIX))
 
 
 def _require_same_run(
