@@ -43,7 +43,10 @@ class Run:
 
     @property
     def finished(self) -> bool:
-        return self._header().finished
+        """The last snapshot is written first, so only a checkpoint can vouch for the end."""
+        kind = "checkpoint" if self._store.files("checkpoint") else "snapshot"
+        with open_sound(self.directory, (kind,), verify=False) as stored:
+            return stored.header.finished
 
     @property
     def table(self) -> dict[str, np.ndarray]:

@@ -1,14 +1,17 @@
 """A directory's results keep their names, and all commands agree on how its run stands."""
 
 import shutil
+import sys
 
 import pytest
 from support import (
+    acmpi_command,
     contents_of,
     make_case,
     results_of,
     run_steps,
     solve,
+    table_of,
 )
 
 import acmpi
@@ -17,6 +20,12 @@ pytestmark = pytest.mark.usefixtures("here")
 
 PROBES = {"left": [-0.5, 0.2], "right": [0.5, 1.0]}
 INTEGRALS = {"square": "phi^2", "moment": "x*phi"}
+
+
+def stop_at_once(case):
+    with acmpi.Simulation(case, directory="a") as simulation:
+        simulation.stop()
+        assert not simulation.run()
 
 
 def test_reordered_probes_and_integrals_keep_their_rows():
@@ -53,3 +62,47 @@ def test_a_run_killed_before_its_first_checkpoint_begins_again(restart):
     run_steps(make_case(), 0, directory="a", restart=restart)
     shutil.rmtree("a/checkpoints")
     assert solve(make_case(), directory="a", restart=restart)[0].step == 20
+
+
+def test_an_extended_run_is_unfinished_before_its_first_new_step(command):
+    for directory in ("a", "whole"):
+        solve(make_case(time__end=0.13), directory=directory)
+    stop_at_once(make_case())
+    assert command("info", "a", "--get", "status").startswith("unfinished")
+    assert command("info", "a", "--get", "end") == "0.2\n"
+    assert not acmpi.open_run("a").finished
+    # A launcher may report success whatever the ranks return.
+    signalled = "import os, signal; signal.signal(10, lambda *_: None); os.kill(os.getppid(), 10)"
+    assert acmpi_command("supervise", "a", sys.executable, "-c", signalled)[0] == 75
+    for directory in ("a", "whole"):
+        solve(make_case(), directory=directory)
+    assert results_of("a") == results_of("whole")
+
+
+@pytest.mark.parametrize("steps", [7, 10])
+@pytest.mark.parametrize("interval", [None, 0.01])
+def test_a_run_that_is_at_its_new_end_is_finished(steps, interval, command):
+    run_steps(make_case(output__snapshot_interval=interval), steps, directory="a")
+    shorter = make_case(output__snapshot_interval=interval, time__end=steps / 100)
+    for directory in ("a", "whole"):
+        assert acmpi.solve(shorter, directory=directory).finished
+    assert command("info", "a", "--get", "status") == "finished\n"
+    assert results_of("a") == results_of("whole")
+
+
+def test_a_run_that_is_steady_by_a_new_limit_is_finished(command):
+    run_steps(make_case(), 7, directory="a")
+    assert acmpi.solve(make_case(time__steady=1e3), directory="a").times.tolist() == [0, 0.07]
+    assert command("info", "a", "--get", "status") == "finished\n"
+
+
+def test_a_run_is_not_finished_before_its_last_checkpoint(here):
+    run = acmpi.solve(make_case(), directory="a")
+    (here / "a/checkpoints/step-00000000020.h5").unlink()
+    assert not run.finished
+
+
+def test_a_resume_that_takes_no_step_keeps_the_last_row():
+    run_steps(make_case(), 7, directory="a")
+    stop_at_once(make_case())
+    assert [row["step"] for row in table_of("a")] == [0, 7]

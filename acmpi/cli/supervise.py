@@ -33,14 +33,15 @@ def command(directory: Path, launch: tuple[str, ...]) -> int:
     before = _newest_checkpoint(directory)
     if signal.sigpending() & set(_REQUESTS):
         return options.EXIT_STOPPED
-    code = _wait_for(launch)
+    code, was_asked_to_stop = _wait_for(launch)
     after = _newest_checkpoint(directory)
 
     # Once it has passed a signal on, MPICH's launcher may return 0 whatever the ranks return.
     if after is not None and (code == 0 or _mark(after) != _mark(before)):
         if after.finished:
             return 0
-        if after.stopped_by not in ("", "close"):
+        took_no_step = before is not None and after.progress.step == before.progress.step
+        if after.stopped_by not in ("", "close") or (was_asked_to_stop and took_no_step):
             return options.EXIT_STOPPED
     if code == 0:
         raise RunError(
@@ -50,7 +51,14 @@ def command(directory: Path, launch: tuple[str, ...]) -> int:
     return code if code > 0 else 128 - code
 
 
-def _wait_for(launch: tuple[str, ...]) -> int:
+def _wait_for(launch: tuple[str, ...]) -> tuple[int, bool]:
+    """The launcher's exit code, and whether it was passed a request to stop."""
+    requests: list[int] = []
+
+    def pass_on(number: int, frame: object) -> None:
+        requests.append(number)
+        launcher.send_signal(signal.SIGUSR1)
+
     settings = _PATIENT_DAEMONS if os.environ.get("SLURM_JOB_NUM_NODES", "1") != "1" else {}
     # The launcher inherits SIGTERM blocked. Ignoring it would not do: it sets its own handler.
     signal.signal(signal.SIGUSR1, lambda *_: None)
@@ -62,9 +70,9 @@ def _wait_for(launch: tuple[str, ...]) -> int:
             f"cannot start {launch[0]}: {error.strerror}. Load its module, or change LAUNCHER."
         ) from None
     for number in _REQUESTS:
-        signal.signal(number, lambda *_: launcher.send_signal(signal.SIGUSR1))
+        signal.signal(number, pass_on)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, _REQUESTS)
-    return launcher.wait()
+    return launcher.wait(), bool(requests)
 
 
 def _newest_checkpoint(directory: Path) -> "Header | None":

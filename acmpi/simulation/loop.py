@@ -232,9 +232,10 @@ class Loop:
         self.was_finished = resumes and self.finished
         if origin is not None:
             self._watch.note_checkpoint(time.monotonic() - began)
-            if self.finished:
+            if self.finished and origin.finished:
                 return
-            ranks.say(f"Resuming {self.directory} from step {self.steps}, t = {self.time:g}.")
+            if not self.finished:
+                ranks.say(f"Resuming {self.directory} from step {self.steps}, t = {self.time:g}.")
         else:
             origin = begin(solver, store, restart, given)
         if store:
@@ -242,6 +243,8 @@ class Loop:
             self._outputs = Outputs(solver, store, origin, resumes)
             if not resumes:
                 self._write(Due(row=True, snapshot=True, checkpoint=True))
+            elif self.finished != origin.finished:  # by another time.end or time.steady
+                self._write(Due(row=self.finished, snapshot=self.finished, checkpoint=True))
 
     def _step(self, until: float | None = None) -> None:
         solver, time_before = self._solver, self.time

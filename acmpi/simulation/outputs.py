@@ -40,31 +40,41 @@ class Outputs:
         self._table: TableWriter | None = None
         self._series = XdmfSeries(directory.xdmf, solver.equation.names, [])
         self.last_row: Diagnostics | None = None
-        self.saved_step = solver.progress.step if resumes else -1
+        # A row that only marks an early stop goes, so that the table is an unbroken run's.
+        step, every = solver.progress.step, origin.case.output.diagnostics_every
+        has_marker = resumes and bool(origin.stopped_by) and step % every != 0
+        self.saved_step = step if resumes and not has_marker else -1
         if solver.ranks.size > 1 and not has_parallel_hdf5():
             solver.ranks.warn(
                 "h5py is serial (built without MPI), so all output goes through rank 0, block by "
                 "block, and MPI-IO hints have no effect. tools/env builds a parallel h5py."
             )
         with self._timed():
-            solver.ranks.on_root(self._take_up if resumes else self._begin)
+            self._row_step, self._snapshot_step = solver.ranks.on_root(
+                lambda: self._take_up(step - has_marker) if resumes else self._begin()
+            )
 
     def write_row(self) -> None:
         """Unless this step has one already."""
-        if self.last_row is not None and self.last_row.step == self._solver.progress.step:
+        if self._row_step == self._solver.progress.step:
             return
         self.last_row = row = self._solver.diagnostics()
+        self._row_step = row.step
         with self._timed(), self._solver.ranks.agreed():
             if self._table is not None:
                 self._table.append(row, time.monotonic() - self._started)
 
     def write_snapshot(self) -> None:
+        """Unless this step has one already."""
         solver, progress = self._solver, self._solver.progress
+        if self._snapshot_step == progress.step:
+            return
         path = self._directory.file_for("snapshot", progress.step)
         frame = Frame(f"snapshots/{path.name}", progress.time, solver.case.snapshot_shape)
         with self._timed():
             write_snapshot(path, solver, self._header("snapshot"))
             solver.ranks.on_root(lambda: self._series.append(frame))
+        self._snapshot_step = progress.step
 
     def write_checkpoint(self, stopped_by: str = "") -> None:
         solver, directory = self._solver, self._directory
@@ -94,15 +104,15 @@ class Outputs:
             input_digest=self._origin.input_digest,
         )
 
-    def _begin(self) -> None:
+    def _begin(self) -> tuple[int, int]:
         self._directory.remove_run()
         self._open_table(last_step=-1)
+        return -1, -1
 
-    def _take_up(self) -> None:
-        directory, origin, step = self._directory, self._origin, self.saved_step
-        # A row that only marks an early stop goes, so that the table is an unbroken run's.
-        is_marker = bool(origin.stopped_by) and step % origin.case.output.diagnostics_every != 0
-        self._open_table(last_step=step - is_marker)
+    def _take_up(self, last_row: int) -> tuple[int, int]:
+        """Returns the steps of the newest row and snapshot that stay."""
+        directory, step = self._directory, self._solver.progress.step
+        table = self._open_table(last_row)
         frames = []
         for path in (path for at, path in directory.files("snapshot").items() if at <= step):
             try:
@@ -116,12 +126,14 @@ class Outputs:
         self._series = XdmfSeries(directory.xdmf, self._solver.equation.names, frames)
         self._series.write()
         directory.remove_after(step)
+        return table.last_kept_step, max(directory.files("snapshot"), default=-1)
 
-    def _open_table(self, last_step: int) -> None:
+    def _open_table(self, last_step: int) -> TableWriter:
         case = self._solver.case.with_settings({"output.directory": None})  # so that it can move
         note = _GIVEN_NOTE if MARK in self._origin.input_digest else ""
         write_text(self._directory.case_file, WRITTEN_MARK + note + case.to_toml())
         self._table = TableWriter(self._directory.table, case.formulas.columns, last_step)
+        return self._table
 
     @contextmanager
     def _timed(self) -> Iterator[None]:
