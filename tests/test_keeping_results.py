@@ -3,6 +3,7 @@
 import shutil
 import sys
 
+import numpy as np
 import pytest
 from support import (
     acmpi_command,
@@ -12,6 +13,7 @@ from support import (
     run_steps,
     solve,
     table_of,
+    values_of,
 )
 
 import acmpi
@@ -106,3 +108,13 @@ def test_a_resume_that_takes_no_step_keeps_the_last_row():
     run_steps(make_case(), 7, directory="a")
     stop_at_once(make_case())
     assert [row["step"] for row in table_of("a")] == [0, 7]
+
+
+@pytest.mark.parametrize("scheme", ["bdf", "sl-bdf2", "sl-cn"])
+def test_chosen_steps_take_another_snapshot_interval_on_a_resume(scheme):
+    case = make_case(1, time__scheme=scheme, time__tolerance=1e-5, output__snapshot_interval=0.05)
+    with acmpi.Simulation(case, directory="a") as simulation:
+        simulation.run(until=0.119999)  # the next snapshot is a sliver away
+    run = acmpi.solve(case.with_settings({"output.snapshot_interval": 0.03}), directory="a")
+    assert run.times.tolist() == [0, 0.05, 0.1, 0.12, 0.15, 0.18, 0.2]
+    np.testing.assert_allclose(values_of(run.field()), solve(case)[1], rtol=0, atol=1e-4)

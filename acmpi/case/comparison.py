@@ -26,9 +26,8 @@ def _deciding_values(case: Case) -> dict[str, Any]:
         if not (field.initial.uses_seed or case.model.temperature):
             start = tables["fields"][field.group] if case.fields else tables
             start["initial"].pop("seed", None)
-    # The table keeps its columns, and adaptive steps land on the snapshots.
-    kept = ["integrals", "probes", *(["snapshot_interval"] if case.time.tolerance else [])]
-    tables["output"] = {key: tables["output"].get(key) for key in kept}
+    # The table keeps its columns.
+    tables["output"] = {key: tables["output"].get(key) for key in ("integrals", "probes")}
     return dict(_flattened("", tables)) | {"fields": list(case.fields)}
 
 
