@@ -39,8 +39,8 @@ def may_lock_locally(directory: Path) -> bool:
 
 
 class Lease:
-    def __init__(self, directory: Path) -> None:
-        self.path = directory / ".acmpi-lease"
+    def __init__(self, directory: Path, name: str = ".acmpi-lease") -> None:
+        self.path = directory / name
         self._token = uuid.uuid4().hex.encode()
         self._ended = threading.Event()
 
@@ -57,23 +57,44 @@ class Lease:
         return False
 
     def take(self) -> bool:
-        if self.path.exists():
-            if self.is_alive():
-                return False
-            self.path.unlink(missing_ok=True)
         try:
-            with self.path.open("xb") as file:
-                file.write(self._token)
-        except FileExistsError:
-            return False
-        threading.Thread(target=self._beat, name="acmpi-lease", daemon=True).start()
-        return True
+            is_taken = self._inherit()
+        except FileNotFoundError:
+            is_taken = self._create()
+        if is_taken:
+            threading.Thread(target=self._beat, name="acmpi-lease", daemon=True).start()
+        return is_taken
 
     def end(self) -> None:
         self._ended.set()
         with suppress(OSError):
             if self.path.read_bytes().startswith(self._token):
                 self.path.unlink()
+
+    def _create(self) -> bool:
+        try:
+            with self.path.open("xb") as file:
+                file.write(self._token)
+        except FileExistsError:
+            return False
+        return True
+
+    def _inherit(self) -> bool:
+        """From a dead holder. Rivals take turns, by a lease of its own since they can die too."""
+        last_sign = self.path.read_bytes()
+        turn = Lease(self.path.parent, self.path.name + "+")
+        if self.is_alive() or not turn.take():
+            return False
+        try:
+            with self.path.open("r+b") as file:
+                if file.read() != last_sign:
+                    return False
+                file.seek(0)
+                file.write(self._token)
+                file.truncate()
+            return True
+        finally:
+            turn.end()
 
     def _beat(self) -> None:
         while not self._ended.wait(BEAT):
