@@ -1,6 +1,8 @@
 """What a run has stored, as arrays."""
 
 import os
+from bisect import bisect_left
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -57,7 +59,7 @@ class Run:
     @property
     def times(self) -> np.ndarray:
         """Of the snapshots."""
-        return np.array(list(self._snapshots()))
+        return np.array([self._time_of(step) for step in self._store.steps("snapshot")])
 
     def field(self, name: str | None = None, time: float | None = None) -> Field:
         """By default the first field, in its newest state. `time` is one of `times`."""
@@ -85,7 +87,7 @@ class Run:
     def to_xarray(self) -> "Dataset":
         """Every field at every snapshot, in memory."""
         xarray, frames = import_xarray(), []
-        for path in self._snapshots().values():
+        for path in self._store.files("snapshot").values():
             with open_sound(path) as stored:
                 case, names = stored.header.case, stored.header.fields
                 fields = [Field(read_field(stored, k), case) for k in range(len(names))]
@@ -99,17 +101,19 @@ class Run:
         with open_sound(self.directory, verify=False) as stored:
             return stored.header
 
-    def _snapshots(self) -> dict[float, Path]:
-        found = {}
-        for path in self._store.files("snapshot").values():
-            with StoredFile(path) as stored:
-                found[stored.header.progress.time] = path
-        return found
+    def _time_of(self, step: int) -> float:
+        with StoredFile(self._store.file_for("snapshot", step)) as stored:
+            return stored.header.progress.time
 
     def _path_at(self, time: float | None) -> Path:
         if time is None:
             return self.directory
-        paths = {self._header().progress.time: self.directory} | self._snapshots()
+        steps, time_of = self._store.steps("snapshot"), cache(self._time_of)
+        later = bisect_left(steps, time, key=time_of)
+        around = steps[max(0, later - 1) : later + 1]
+        paths = {time_of(step): self._store.file_for("snapshot", step) for step in around}
+        if later == len(steps):
+            paths.setdefault(self._header().progress.time, self.directory)
         nearest = min(paths, key=lambda stored: abs(stored - time))
         if not abs(nearest - time) <= 1e-9 * abs(nearest):
             raise InputError(

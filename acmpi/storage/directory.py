@@ -1,5 +1,6 @@
 """A run's directory: which files in it are acmpi's, and their removal. For one process."""
 
+import os
 import re
 from pathlib import Path
 
@@ -22,14 +23,21 @@ class RunDirectory:
         self.stop_file = path / "STOP"
         self.lock = Lock(path)
 
-    def file_for(self, kind: str, step: int) -> Path:
-        return self.path / f"{kind}s" / f"step-{step:011d}.h5"
+    def file_for(self, kind: str, step: int, suffix: str = "") -> Path:
+        return self.path / f"{kind}s/step-{step:011d}.h5{suffix}"
+
+    def steps(self, kind: str, suffix: str = "") -> list[int]:
+        """Of the checkpoints or the snapshots, ascending."""
+        pattern = re.compile(r"step-([0-9]{11})\.h5" + re.escape(suffix))
+        try:
+            names = os.listdir(self.path / f"{kind}s")  # noqa: PTH208 (paths take ten times as long)
+        except (FileNotFoundError, NotADirectoryError, PermissionError):
+            return []
+        return sorted(int(match[1]) for match in map(pattern.fullmatch, names) if match)
 
     def files(self, kind: str, suffix: str = "") -> dict[int, Path]:
-        """The checkpoints or the snapshots, by step, ascending."""
-        pattern = re.compile(r"step-(\d{11})\.h5" + re.escape(suffix))
-        found = sorted((self.path / f"{kind}s").glob("step-*"))
-        return {int(match[1]): path for path in found if (match := pattern.fullmatch(path.name))}
+        """The same, each with its file."""
+        return {step: self.file_for(kind, step, suffix) for step in self.steps(kind, suffix)}
 
     def inspect(self) -> None:
         """Refuse a directory that cannot be used, and lock one that has been. Changes nothing."""
