@@ -1,12 +1,12 @@
 """The field that users hold: also an array, a picture and an xarray."""
 
 import os
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from acmpi.case.paths import user_path
 from acmpi.case.schema import Case
 from acmpi.errors import InputError
 from acmpi.parallel.ranks import Ranks
@@ -89,6 +89,6 @@ def load(path: str | os.PathLike[str], field: str | None = None) -> Field:
 
     `field` is its name; by default it is the first.
     """
-    refuse_case_file(Path(path))
-    with open_sound(Path(path)) as stored:
+    refuse_case_file(user_path(path))
+    with open_sound(user_path(path)) as stored:
         return Field(read_field(stored, stored.field_index(field)), stored.header.case)

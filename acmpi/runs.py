@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from acmpi.case.paths import user_path
 from acmpi.case.schema import Case
 from acmpi.errors import InputError
 from acmpi.fields import Field, import_xarray, load
@@ -125,7 +126,7 @@ class Run:
 
 def open_run(directory: str | os.PathLike[str]) -> Run:
     """A run that has finished, has stopped or is still going."""
-    path = Path(directory).expanduser()
+    path = user_path(directory)
     refuse_case_file(path)
     if not path.is_dir():
         fault = "a file, which acmpi.load opens" if path.exists() else "no such directory"

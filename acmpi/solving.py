@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from acmpi.case.examples import find_case
+from acmpi.case.paths import user_path
 from acmpi.case.schema import Case
 from acmpi.errors import InputError, RunError
 from acmpi.fields import Field
@@ -114,7 +115,7 @@ def solve(
                 "Pass overwrite=True to compute it again."
             )
         simulation._run_to_end(progress)
-    return Run(Path(directory))
+    return Run(simulation.directory)
 
 
 def _read(case: Case | PathLike | Mapping[str, Any]) -> Case:
@@ -131,10 +132,10 @@ def _directory_for(source: object, given: GivenStart) -> Path:
     """No two cases share one, so that a loop over cases keeps every result."""
     case = given.case
     is_its_file = isinstance(source, str | os.PathLike) and Path(source).name == "case.toml"
-    if case.output.directory or (is_its_file and Path(str(source)).parent == case.directory):
+    if case.output.directory or (is_its_file and user_path(str(source)).parent == case.directory):
         return case.directory
     identity = [case.to_numeric_toml(), given.digest, inputs_digest(case)]
-    for folder in filter(Path.is_dir, map(Path, input_files(case))):  # these have no digest
+    for folder in filter(Path.is_dir, input_files(case)):  # these have no digest
         files = sorted([*folder.glob("*.*"), *folder.glob("checkpoints/*")])
         identity += [f"{file.name} {file.lstat().st_mtime_ns}" for file in files]
     digest = hashlib.sha256(repr(identity).encode()).hexdigest()

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from acmpi.case.paths import user_path
 from acmpi.errors import InputError, suggest
 
 
@@ -19,7 +20,7 @@ def example_path(name: str) -> Path:
 
 def find_case(name: str) -> Path:
     """The file of that name or else the example: a run's directory is often named alike."""
-    path, shipped = Path(name), examples()
+    path, shipped = user_path(name), examples()
     if name.lower() in shipped and not path.is_file():
         return shipped[name.lower()]
     if path.is_dir():

@@ -1,9 +1,11 @@
 """How a field starts: the keys of [initial]."""
 
+from pathlib import Path
 from typing import Annotated, ClassVar, Self
 
 from pydantic import BeforeValidator, PrivateAttr, model_validator
 
+from acmpi.case.paths import user_path
 from acmpi.case.tables import (
     KeyProblem,
     OptionalFormula,
@@ -40,6 +42,11 @@ class Initial(Table):
     def key(self) -> str:
         """Where this table stands in the case, for messages."""
         return self._key
+
+    @property
+    def path(self) -> Path:
+        """Of `file`."""
+        return user_path(self.file or "")
 
     def named(self, key: str) -> Self:
         """A copy that stands under another key, such as "fields.c.initial"."""

@@ -15,6 +15,7 @@ from acmpi.case.examples import example_path
 from acmpi.case.formulas import Formulas, parse_formulas
 from acmpi.case.names import Names, entry
 from acmpi.case.outline import Outline
+from acmpi.case.paths import user_path
 from acmpi.case.sections import SECTIONS, Time
 from acmpi.case.settings import assign, with_implied
 from acmpi.case.tables import KeyProblem, Table
@@ -37,7 +38,7 @@ class Case(Outline):
         cls, path: str | os.PathLike[str], settings: Mapping[str, Any] | None = None
     ) -> Self:
         """Read a case file. `settings` replace its values, as in ``{"time.end": 2}``."""
-        path = Path(path)
+        path = user_path(path)
         tables, text = read_toml(path)
         case = cls._build(tables, settings or {}, f"{path}: ")
         for initial in {each.initial.key: each.initial for each in case.formulas.fields}.values():

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from acmpi.case.paths import user_path
 from acmpi.errors import InputError
 
 if TYPE_CHECKING:
@@ -15,7 +16,13 @@ if TYPE_CHECKING:
 
 EXIT_STOPPED = 75  # EX_TEMPFAIL
 
-PATH = click.Path(path_type=Path, readable=False)  # we word the errors ourselves
+
+class _UserPath(click.Path):
+    def coerce_path_result(self, value: Any) -> Path:
+        return user_path(value)  # a shell leaves the ~ in --output=~/run
+
+
+PATH = _UserPath(readable=False)  # we word the errors ourselves
 
 
 @dataclass
@@ -72,9 +79,7 @@ def read_case(name: str, settings: tuple[str, ...]) -> "Case":
         value = read_setting(key, text)
         if key.strip().lower().endswith(("initial.file", "output.directory")) and text.strip():
             # Typed in a shell, so it starts from here, and is a name even if it is all digits.
-            value = str(
-                Path(value if isinstance(value, str) else text.strip()).expanduser().absolute()
-            )
+            value = str(user_path(value if isinstance(value, str) else text.strip()).absolute())
         values[key] = value
     return Case.from_file(find_case(name), values)
 

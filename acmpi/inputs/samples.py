@@ -49,7 +49,7 @@ class Source:
 
     @classmethod
     def of(cls, initial: Initial) -> Self:
-        return cls(Path(initial.file or ""), initial)
+        return cls(initial.path, initial)
 
     @property
     def key(self) -> str:

@@ -4,10 +4,10 @@ import os
 from collections.abc import Sequence
 from importlib import import_module
 from io import BytesIO
-from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from acmpi.case.paths import user_path
 from acmpi.plots import saving
 from acmpi.plots.fields import draw_fields
 from acmpi.plots.panels import Style
@@ -36,10 +36,10 @@ def show(
     """In pyplot, or else at `path`. Of ranks that draw together, one `saves`."""
     if path is None:
         return draw_fields(subjects, style, make_figure=_pyplot_figure)
-    saving.require_suffix(Path(path), saving.PICTURE_SUFFIXES)
+    saving.require_suffix(user_path(path), saving.PICTURE_SUFFIXES)
     figure = draw_fields(subjects, style)
     if saves:
-        saving.save_picture(figure, Path(path))
+        saving.save_picture(figure, user_path(path))
     return figure
 
 

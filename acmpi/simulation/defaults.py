@@ -36,7 +36,7 @@ def survey_inputs(case: Case, ranks: Ranks) -> list[Survey]:
     surveys = [GrainStart(equation, g, ranks).survey() for g in groups_of_grains(equation, ranks)]
     for field in equation.fields:
         file = None if field.number else field.initial.file
-        if file and not ranks.broadcast(is_earlier_run(Path(file))):
+        if file and not ranks.broadcast(is_earlier_run(field.initial.path)):
             surveys.append(survey(field.initial, case.domain.bounds, equation.phases, ranks))
     return surveys
 

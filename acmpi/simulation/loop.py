@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
+from acmpi.case.paths import user_path
 from acmpi.case.schema import Case
 from acmpi.checks.monitor import Monitor
 from acmpi.errors import InputError
@@ -60,7 +61,7 @@ class Loop:
                 "Simulation: give a Case first, as from acmpi.Case.from_file or from_example."
             )
         self.case = case
-        self.directory = case.directory if directory is None else Path(directory)
+        self.directory = case.directory if directory is None else user_path(directory)
         self.stopped_by: str | None = None
         self._callbacks: list[tuple[Schedule, Callable[[Any], object]]] = []
         self._timetable = Timetable(case.output)
@@ -75,7 +76,7 @@ class Loop:
             resources.callback(ranks.close)
             with ranks.guard():
                 store = RunDirectory(self.directory.absolute()) if write else None
-                parent = None if restart is None else Path(restart)
+                parent = None if restart is None else user_path(restart)
                 own = None if overwrite or store is None else store.path
                 is_read = isinstance(initial, GivenStart)
                 given = initial if is_read else GivenStart(case, initial, ranks)

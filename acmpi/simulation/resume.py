@@ -81,7 +81,7 @@ def _require_same_run(
         for key in keys:  # it may have moved
             changed.pop(key, None)
         if digest != of_files.strip():
-            changed[keys[0]] = ("other contents", input_files(case)[0])
+            changed[keys[0]] = ("other contents", str(input_files(case)[0]))
     if changed:
         raise InputError(
             f"{directory.path}: holds a run of another case: {in_words(changed)}. Restore these "

@@ -34,7 +34,7 @@ def start(solver: Solver) -> None:
     for index, field in enumerate(equation.fields):
         if field.initial.file is None:
             continue
-        if solver.ranks.broadcast(is_earlier_run(Path(field.initial.file))):
+        if solver.ranks.broadcast(is_earlier_run(field.initial.path)):
             state[index] += _project_run(solver, index)
         elif not field.number:
             axes = space.field_axes[index]
@@ -49,7 +49,7 @@ def groups_of_grains(equation: Equation, ranks: Ranks) -> list[slice]:
     """Collective. The families that start from a Voronoi structure or from labels."""
 
     def has_grains(field: Unknown) -> bool:
-        is_data = field.initial.file is not None and not is_earlier_run(Path(field.initial.file))
+        is_data = field.initial.file is not None and not is_earlier_run(field.initial.path)
         return bool(field.number and (field.initial.voronoi or is_data))
 
     return ranks.on_root(
@@ -79,14 +79,14 @@ def check_initial_files(case: Case) -> None:
     for field in case.formulas.fields:
         if field.initial.file is None:
             continue
-        if is_earlier_run(Path(field.initial.file)):
+        if is_earlier_run(field.initial.path):
             _find_earlier_run(case, field)
         elif not field.number:
             open_checked_samples(field.initial, len(case.domain.bounds))
 
 
-def input_files(case: Case) -> list[str]:
-    return [f.initial.file for f in case.formulas.fields if f.initial.file and f.number <= 1]
+def input_files(case: Case) -> list[Path]:
+    return [f.initial.path for f in case.formulas.fields if f.initial.file and f.number <= 1]
 
 
 def inputs_digest(case: Case) -> str:
@@ -98,7 +98,7 @@ def inputs_digest(case: Case) -> str:
 def range_of_earlier_run(case: Case) -> list[float]:
     """Roughly, the least and the most of a lone field that starts from a run; else nothing."""
     (field,) = case.formulas.fields
-    if field.initial.file is None or not is_earlier_run(Path(field.initial.file)):
+    if field.initial.file is None or not is_earlier_run(field.initial.path):
         return []
     stored = load(*_find_earlier_run(case, field))
     values = stored.on_grid(*(np.linspace(*pair, 33) for pair in case.domain.bounds))
@@ -116,7 +116,7 @@ def _find_earlier_run(case: Case, field: Unknown) -> tuple[Path, str]:
     That is its only one, or the one of the same name.
     """
     initial, bounds = field.initial, case.domain.bounds
-    path = Path(initial.file or "")
+    path = initial.path
     for key in FILE_KEYS:
         if getattr(initial, key) is not None:
             raise InputError(

@@ -14,6 +14,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from acmpi.case.paths import user_path
 from acmpi.errors import InputError
 from acmpi.inputs.folders import IMAGE_SUFFIXES
 from acmpi.parallel.ranks import log
@@ -125,7 +126,7 @@ def _files_in(tables: Any) -> Iterator[Path]:
         if isinstance(value, dict):
             yield from _files_in(value)
         elif key == "file" and isinstance(value, str):
-            yield Path(value)
+            yield user_path(value)
 
 
 def _is_same(a: Path, b: Path) -> bool:
