@@ -29,6 +29,8 @@ _PARTIALS: dict[str, Callable[..., tuple[Operand, ...]]] = {
     "sqrt": lambda v, u: (0.5 / v,),
     "exp": lambda v, u: (v,),
     "log": lambda v, u: (1 / u,),
+    "log2": lambda v, u: (1 / math.log(2) * (1 / u),),
+    "log10": lambda v, u: (1 / math.log(10) * (1 / u),),
     "sin": lambda v, u: (apply("cos", u),),
     "cos": lambda v, u: (-apply("sin", u),),
     "tan": lambda v, u: (1 + v**2,),

@@ -28,7 +28,8 @@ _OPERATORS = {
 }
 _CIRCULAR = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 _UFUNCS = (
-    {name: name for name in (*_CIRCULAR, "sqrt", "exp", "log", "erf", "sign", "floor")}
+    {name: name for name in (*_CIRCULAR, "sqrt", "exp", "erf", "sign", "floor")}
+    | {name: name for name in ("log", "log2", "log10")}
     | {prefix + name: "arc" + name for name in _CIRCULAR for prefix in ("a", "arc")}
     | {"abs": "absolute", "ln": "log"}
 )
@@ -45,8 +46,6 @@ def _xlogx(e: Expression, cutoff: Expression) -> Expression:
 Functions = Mapping[str, tuple[int | None, Callable[..., Expression]]]
 FUNCTIONS: Functions = {
     **{name: (1, partial(apply, ufunc)) for name, ufunc in _UFUNCS.items()},
-    "log10": (1, lambda u: apply("log", u) / math.log(10)),
-    "log2": (1, lambda u: apply("log", u) / math.log(2)),
     "sech": (1, lambda u: 1 / apply("cosh", u)),
     "ceil": (1, lambda u: -apply("floor", -u)),
     "heaviside": (1, heaviside),

@@ -83,6 +83,13 @@ def log(x: Lanes) -> Lanes:
     return result.unless_any(abs(exponent) > 1021, lambda: x.from_library("log", x.value))
 
 
+def _log_to_base(x: Lanes, base: float) -> Lanes:
+    """Whole at the powers of the base, since floor() would see the last bit."""
+    result = log(x) * (1 / math.log(base))
+    whole = result + _SHIFT - _SHIFT
+    return (abs(result - whole) < 3e-16 * abs(whole)).where(whole, result)
+
+
 def _sine(x: Lanes, half_turns: float, name: str) -> Lanes:
     """sin(x + π·half_turns)"""
     shifted = x * float(1 / _PI) + half_turns + _SHIFT
@@ -96,6 +103,8 @@ def _sine(x: Lanes, half_turns: float, name: str) -> Lanes:
 FUNCTIONS: dict[str, Callable[[Lanes], Lanes]] = {
     "exp": exp,
     "log": log,
+    "log2": lambda x: _log_to_base(x, 2),
+    "log10": lambda x: _log_to_base(x, 10),
     "tanh": tanh,
     "sin": lambda x: _sine(x, 0.0, "sin"),
     "cos": lambda x: _sine(x, 0.5, "cos"),

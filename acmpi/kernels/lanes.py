@@ -11,6 +11,10 @@ from acmpi.kernels.machine import INDEX, call
 
 # Fused multiply-adds, and a reciprocal in place of division by a constant. NaNs stay NaNs.
 _FLAGS = ("contract", "arcp")
+# At a jump the last bit decides, and 49·(1/49) is less than 1. So it does at the edge of a
+# function's domain, which only t can land on exactly, and t does not change in the loop.
+_JUMPS = {"floor", "sign"}
+_HAVE_EDGES = {"sqrt", "power", "arcsin", "arccos", "arccosh", "arctan2"}
 _INSTRUCTIONS = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
 _INTRINSICS = {"sqrt": "sqrt", "absolute": "fabs", "floor": "floor", "copysign": "copysign"}
 _COMPARISONS = {"less": "<", "greater": ">"}
@@ -25,6 +29,7 @@ class Lanes(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __init__(self, builder: ir.IRBuilder, value: ir.Value, depth: int = 0) -> None:
         self.builder, self.value, self.depth = builder, value, depth
+        self._operands: list[Lanes] = []  # from which it came, until they are rounded as written
 
     def like(self, other: "Lanes | ir.Value | float") -> "Lanes":
         """`other`, as lanes of this width."""
@@ -37,9 +42,12 @@ class Lanes(np.lib.mixins.NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *operands: Any, **_: Any) -> "Lanes":
         lanes = [self.like(operand) for operand in operands]
         deepest = max(lanes, key=lambda each: each.depth)
-        if ufunc.__name__ in FUNCTIONS:
-            return FUNCTIONS[ufunc.__name__](*lanes)
-        return deepest._emit(ufunc.__name__, [each.value for each in lanes])
+        name, values = ufunc.__name__, [each.value for each in lanes]
+        result = FUNCTIONS[name](*lanes) if name in FUNCTIONS else deepest._emit(name, values)
+        result._operands = lanes
+        if name in _JUMPS or (name in _HAVE_EDGES and result.depth == 0):
+            result._round_as_written()
+        return result
 
     def where(self, if_true: "Lanes | float", if_false: "Lanes") -> "Lanes":
         """Of a comparison's result."""
@@ -76,6 +84,16 @@ class Lanes(np.lib.mixins.NDArrayOperatorsMixin):
                 result, call(builder, function, kind.element, scalars), lane
             )
         return self.like(result)
+
+    def _round_as_written(self) -> None:
+        """Take the flags off all that leads to this value, so that it rounds as NumPy's does."""
+        pending = [self]
+        while pending:
+            lanes = pending.pop()
+            if getattr(lanes.value, "opname", None) in _INSTRUCTIONS.values():
+                lanes.value.flags = []
+            pending += lanes._operands
+            lanes._operands = []
 
     def _emit(self, name: str, values: list[ir.Value]) -> "Lanes":
         builder, kind, first = self.builder, self.value.type, values[0]
