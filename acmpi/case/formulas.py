@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 
 from acmpi.case.fields import FieldSection
 from acmpi.case.initial import Initial
-from acmpi.case.names import Names
+from acmpi.case.names import Names, Use
 from acmpi.case.outline import Outline
 from acmpi.case.sections import AXIS_NAMES, Model
 from acmpi.case.tables import KeyProblem
 from acmpi.case.walls import Wall, wall_name
 from acmpi.errors import suggest
 from acmpi.expressions.graph import Expression, constant
+from acmpi.expressions.typography import meanings, normal
 
 FIRST_COLUMNS = ("step", "time", "dt", "energy", "modified_energy")
 DOUBLE_WELL = "(phi^2 - 1)^2/4"
@@ -45,6 +46,7 @@ class Formulas:
     contact_angles: Mapping[Wall, float]
     integrals: Mapping[str, Expression]
     columns: tuple[str, ...]  # of the table
+    uses: Sequence[Use] = field(compare=False)
 
 
 def column_name(quantity: str, name: str, fields: int) -> str:
@@ -74,13 +76,15 @@ def parse_formulas(case: Outline) -> Formulas:
             energies[wall] = reader.read(f"walls.{wall_name(wall)}.energy", condition.energy)
         if condition.contact_angle is not None:
             angles[wall] = condition.contact_angle
-    return Formulas(tuple(fields), energy, energies, angles, integrals, _columns(case, fields))
+    columns = _columns(case, fields)
+    return Formulas(tuple(fields), energy, energies, angles, integrals, columns, reader.uses)
 
 
 class _Reader:
     def __init__(self, case: Outline) -> None:
         self._case, self._names = case, Names(case.tables())
         self._names.check_parameters()
+        self.uses = self._names.uses
         self._coordinates = [*AXIS_NAMES[: len(case.domain.bounds)], "t"]
         self._fields = [name for group in case.fields or ["phi"] for name, _ in self.members(group)]
 
@@ -152,13 +156,22 @@ class _Reader:
             key, given = f"walls.{wall_name(wall)}.value", condition.value
             if isinstance(given, str) and len(self._fields) > 1:
                 raise KeyProblem(key, f'must say whose it is, as in {{{self._fields[0]} = "0"}}.')
-            by_name = {name: given} if isinstance(given, str) else given or {}
-            known = [*self._fields, *self._names.families]
-            if unknown := next((each for each in by_name if each not in known), None):
-                raise KeyProblem(key, f"there is no field {unknown}. {suggest(unknown, known)}")
+            by_name = {name: given} if isinstance(given, str) else self._by_field(key, given or {})
             if text := by_name.get(name, by_name.get(group)):
                 found[wall] = self.read(key, text, of_fields=False, member=(group, number))
         return found
+
+    def _by_field(self, key: str, table: Mapping[str, str]) -> dict[str, str]:
+        """The table under the names that the fields and families were given."""
+        known, by_field = [*self._fields, *self._names.families], {}
+        for typed, text in table.items():
+            names = [name for name in meanings(typed, known) if normal(name) == normal(typed)]
+            if len(names) != 1:
+                raise KeyProblem(key, f"there is no field {typed}. {suggest(typed, known)}")
+            if names[0] in by_field:
+                raise KeyProblem(key, f"has {names[0]} twice, in two spellings. Keep one.")
+            by_field[names[0]] = text
+        return by_field
 
 
 def _columns(case: Outline, fields: Sequence[Unknown]) -> tuple[str, ...]:

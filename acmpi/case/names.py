@@ -4,7 +4,7 @@ import keyword
 import math
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from acmpi.case import values
 from acmpi.case.fields import read_count
@@ -30,6 +30,15 @@ def entry(table: Any, key: str) -> Any:
     return table.get(key if key in table else next(spelled, key))
 
 
+class Use(NamedTuple):
+    """A name in an expression."""
+
+    key: str  # empty where the expression stands for a number
+    text: str
+    typed: str
+    name: str  # that it was taken for
+
+
 class Names(Mapping[str, Expression]):
     """A definition is parsed when it is first used, so their order does not matter."""
 
@@ -38,6 +47,7 @@ class Names(Mapping[str, Expression]):
         self._definitions: dict[str, tuple[str, Any]] = {}  # the key and the text of each
         self._under_way: list[str] = []
         self.families: dict[str, list[str]] = {}
+        self.uses: list[Use] = []  # in all that has been read
         self._functions = dict(FUNCTIONS) | {"sum": (1, self._sum)}
         fields, model = entry(tables, "fields"), entry(tables, "model")
         self._fields = 0
@@ -84,8 +94,12 @@ class Names(Mapping[str, Expression]):
 
     def read(self, key: str, value: Any) -> Expression:
         """The expression in a key's text or number."""
+
+        def note(typed: str, name: str) -> None:
+            self.uses.append(Use(key, value, typed, name))
+
         try:
-            return parse(values.formula(value), self, self._functions, max(1, self._fields))
+            return parse(values.formula(value), self, self._functions, max(1, self._fields), note)
         except KeyProblem:
             raise
         except RecursionError:

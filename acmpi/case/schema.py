@@ -13,7 +13,7 @@ from acmpi.case import values
 from acmpi.case.consistency import check_case, check_form
 from acmpi.case.examples import example_path
 from acmpi.case.formulas import Formulas, parse_formulas
-from acmpi.case.names import Names, entry
+from acmpi.case.names import Names, Use, entry
 from acmpi.case.outline import Outline
 from acmpi.case.paths import user_path
 from acmpi.case.sections import SECTIONS, Time
@@ -32,6 +32,8 @@ class Case(Outline):
     _default_directory: str = PrivateAttr("run")
     _given: dict[str, Any] = PrivateAttr({})  # as typed: without defaults, and with expressions
     _formulas: Formulas | None = PrivateAttr(None)
+    _uses_in_numbers: list[Use] = PrivateAttr([])
+    _set_parameters: frozenset[str] = PrivateAttr(frozenset())  # by settings, not in the tables
 
     @classmethod
     def from_file(
@@ -66,6 +68,7 @@ class Case(Outline):
         """A copy with other values, as in ``{"time.end": 2}``. None restores a default."""
         case = self._build(self._given, settings, "")
         case._default_directory = self._default_directory
+        case._set_parameters |= self._set_parameters
         return case
 
     def to_toml(self) -> str:
@@ -96,6 +99,14 @@ class Case(Outline):
             if getattr(time, key) != Time.model_fields[key].default:
                 keys.append(key)
         return [f"time.{key}" for key in keys]
+
+    def uses(self) -> list[Use]:
+        """Of names, in all its expressions."""
+        return [*self.formulas.uses, *self._uses_in_numbers]
+
+    def parameters_set(self) -> list[str]:
+        """Those whose values come from settings."""
+        return [name for name in self.parameters if name in self._set_parameters]
 
     @property
     def snapshot_shape(self) -> tuple[int, ...]:
@@ -128,6 +139,7 @@ class Case(Outline):
             case = validate(tables)
         finally:
             values.calculator.reset(token)
+        case._uses_in_numbers = names.uses
         case._given = {
             key: table.model_dump(exclude_unset=True) if isinstance(table, Table) else table
             for key, table in tables.items()
@@ -143,15 +155,19 @@ class Case(Outline):
     @classmethod
     def _build(cls, tables: Mapping[str, Any], settings: Mapping[str, Any], origin: str) -> Self:
         tables = copy.deepcopy(dict(tables))
-        for key, value in with_implied(settings, tables).items():
+        paths = [
             assign(tables, key, value, others=[tables, list(settings.values())])
+            for key, value in with_implied(settings, tables).items()
+        ]
         try:
             with in_turn:  # pydantic builds each table's validator on first use, unguarded
-                return cls.model_validate(tables)
+                case = cls.model_validate(tables)
         except ValidationError as error:
             raise InputError(
                 "\n".join(origin + _describe(each) for each in error.errors())
             ) from None
+        case._set_parameters = frozenset(p[-1] for p in paths if p[0].lower() == "parameters")
+        return case
 
 
 def _describe(error: Mapping[str, Any]) -> str:

@@ -1,13 +1,16 @@
 """Changes to a case's tables by dotted keys, and their values as a command line spells them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
+
+from pydantic import BaseModel
 
 from acmpi.case import values
 from acmpi.case.names import entry
 from acmpi.case.text import parse_value
 from acmpi.errors import InputError, suggest
+from acmpi.expressions.typography import meanings, normal
 
 _WORDS_FOR_UNSET = ("", "none", "null", "unset")
 _COUNTS = ("modes", "snapshotpoints")
@@ -54,28 +57,51 @@ def with_implied(settings: Mapping[str, Any], tables: Mapping[str, Any]) -> dict
     return dict.fromkeys(("time.scheme", "time.A", "time.B", "time.startup_steps")) | dict(settings)
 
 
-def assign(tables: dict[str, Any], key: str, value: Any, others: object) -> None:
-    """Set a dotted key, whatever the letter case that the tables spell it in."""
-    *sections, name = (part.strip() for part in key.split("."))
-    table = tables
+def assign(tables: dict[str, Any], key: str, value: Any, others: object) -> list[str]:
+    """Set a dotted key, however the tables spell it. Returns its parts as they spell them.
+
+    `others` holds all the texts that may use a parameter.
+    """
+    *sections, typed = (part.strip() for part in key.split("."))
+    table, path = tables, []
     for section in sections:
-        section = _as_spelled(section, table)
+        path.append(section := _as_spelled(key, section, table))
         if section == "initial" and not isinstance(table.get(section, {}), dict):
             table[section] = {"expression": table[section]}  # a field's start, in its short form
         table = table.setdefault(section, {})
         if not isinstance(table, dict):
             raise InputError(f"{key}: {section} is no section. Set keys as in time.end=2.")
-    name = _as_spelled(name, table)
-    is_new_parameter = [each.lower() for each in sections] == ["parameters"] and name not in table
-    if is_new_parameter and not re.search(rf"\b{re.escape(name)}\b(?!':)", repr(others)):
-        raise InputError(f"{key}: the case has no such parameter. {suggest(name, table)}")
+    name = _as_spelled(key, typed, table)
+    if [each.lower() for each in sections] == ["parameters"]:
+        texts = "\n".join(_texts(others))
+        if _is_in(typed, texts) and _is_in(name, texts):
+            name = typed  # the expressions tell the two apart, as r and R, or φ and ϕ
+        if name not in table and not _is_in(normal(name), normal(texts)):
+            raise InputError(f"{key}: the case has no such parameter. {suggest(name, table)}")
     if value is None:
         table.pop(name, None)
     else:
         table[name] = value
+    return [*path, name]
 
 
-def _as_spelled(name: str, table: Mapping[str, Any]) -> str:
-    if name in table:
-        return name
-    return next((key for key in table if values.squeezed(key) == values.squeezed(name)), name)
+def _as_spelled(key: str, name: str, table: Mapping[str, Any]) -> str:
+    alike = (each for each in table if values.squeezed(str(each)) == values.squeezed(name))
+    matches = meanings(name, table) or list(alike) or [name]
+    if len(matches) > 1:
+        raise InputError(f"{key}: {name} could be {' or '.join(matches)}. Write one of them.")
+    return matches[0]
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | BaseModel):
+        yield from _texts(list(dict(value).values()))
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _texts(item)
+
+
+def _is_in(name: str, texts: str) -> bool:
+    return re.search(rf"(?<!\w){re.escape(name)}(?!\w)", texts) is not None

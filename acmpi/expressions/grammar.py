@@ -5,13 +5,13 @@ import math
 import re
 import sys
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial, reduce
 
 from acmpi.errors import suggest
 from acmpi.expressions.derivatives import heaviside
 from acmpi.expressions.graph import Expression, apply, constant
-from acmpi.expressions.typography import plain
+from acmpi.expressions.typography import meanings, plain
 from acmpi.turns import in_turn
 
 MAX_CHARACTERS = 10_000
@@ -63,9 +63,21 @@ _KEYWORD_MARK = "ǂ"  # a letter to Python's parser: makes `lambda` an ordinary 
 
 
 def parse(
-    text: str, names: Mapping[str, Expression], functions: Functions = FUNCTIONS, fields: int = 1
+    text: str,
+    names: Mapping[str, Expression],
+    functions: Functions = FUNCTIONS,
+    fields: int = 1,
+    note: Callable[[str, str], object] = lambda typed, name: None,
 ) -> Expression:
-    """The graph of `text` over the given names. A ValueError says what is wrong with it."""
+    """The graph of `text` over the given names. A ValueError says what is wrong with it.
+
+    `note` is told of each name as it was typed, and of the one that it was taken for.
+    """
+
+    def look_up(typed: str) -> Expression:
+        note(typed, name := known(typed, names))
+        return names[name]
+
     if len(text) > MAX_CHARACTERS:
         raise ValueError(f"is longer than {MAX_CHARACTERS} characters. Use initial.file for data.")
     source = " ".join(plain(text).replace("^", "**").split())
@@ -76,8 +88,9 @@ def parse(
         )
     if "#" in source:
         raise ValueError("has a # inside its quotes. Put the comment after them.")
+    marked = source.replace("lambda", "lambda" + _KEYWORD_MARK)
     try:
-        tree = _syntax_tree(source.replace("lambda", "lambda" + _KEYWORD_MARK))
+        tree = _syntax_tree(marked)
     except (RecursionError, MemoryError):
         raise ValueError(_TOO_DEEP) from None
     except (SyntaxError, ValueError) as error:
@@ -87,7 +100,7 @@ def parse(
             f"cannot read {_short(source)} as mathematics. Check the brackets, "
             "and write products with *, as in 2*x."
         ) from None
-    expression = _convert(tree, names, functions, MAX_DEPTH)
+    expression = _Converter(marked, look_up, functions).convert(tree)
     if len(expression.nodes) > (most := MAX_OPERATIONS + _OPERATIONS_A_FIELD * (fields - 1)):
         raise ValueError(f"has more than {most} operations. Use initial.file for data.")
     if any(node.is_constant and not math.isfinite(node.value) for node in expression.nodes):
@@ -105,48 +118,61 @@ def _syntax_tree(source: str) -> ast.expr:
         return ast.parse(source, "<expression>", mode="eval").body
 
 
-def _convert(
-    node: ast.expr, names: Mapping[str, Expression], functions: Functions, depth_left: int
-) -> Expression:
-    if depth_left == 0:
-        raise ValueError(_TOO_DEEP)
-    convert = partial(_convert, names=names, functions=functions, depth_left=depth_left - 1)
-    match node:
-        case ast.Constant(value=int(number) | float(number)) if not isinstance(number, bool):
-            return constant(number if number < 1e308 else math.inf)
-        case ast.Name(id=name):
-            return names[_known(name.replace(_KEYWORD_MARK, ""), names, "name")]
-        case ast.UnaryOp(op=ast.USub(), operand=operand):
-            return -convert(operand)
-        case ast.UnaryOp(op=ast.UAdd(), operand=operand):
-            return convert(operand)
-        case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
-            return apply(_OPERATORS[type(operator)], convert(left), convert(right))
-        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-            count, build = functions[_known(name, functions, "function")]
-            if build is _xlogx and len(arguments) == 1:
-                raise ValueError(f"xlogx() needs a cutoff as its second argument. {_ON_CUTOFFS}")
-            if len(arguments) != (count or max(2, len(arguments))):
+class _Converter:
+    def __init__(
+        self, source: str, look_up: Callable[[str], Expression], functions: Functions
+    ) -> None:
+        self._source, self._look_up, self._functions = source.encode(), look_up, functions
+
+    def convert(self, node: ast.expr, depth_left: int = MAX_DEPTH) -> Expression:
+        if depth_left == 0:
+            raise ValueError(_TOO_DEEP)
+        convert = partial(self.convert, depth_left=depth_left - 1)
+        match node:
+            case ast.Constant(value=int(number) | float(number)) if not isinstance(number, bool):
+                return constant(number if number < 1e308 else math.inf)
+            case ast.Name():  # its id is normalised, which would make ϕ and φ one name
+                typed = self._source[node.col_offset : node.end_col_offset].decode()
+                return self._look_up(typed.replace("lambda" + _KEYWORD_MARK, "lambda"))
+            case ast.UnaryOp(op=ast.USub(), operand=operand):
+                return -convert(operand)
+            case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+                return convert(operand)
+            case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
+                return apply(_OPERATORS[type(operator)], convert(left), convert(right))
+            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+                count, build = self._functions[known(name, self._functions, "function")]
+                if build is _xlogx and len(arguments) == 1:
+                    raise ValueError(
+                        f"xlogx() needs a cutoff as its second argument. {_ON_CUTOFFS}"
+                    )
+                if len(arguments) != (count or max(2, len(arguments))):
+                    raise ValueError(
+                        f"{name}() takes {count or 'two or more'} argument(s), "
+                        f"not {len(arguments)}. Decimals take a point, not a comma."
+                    )
+                return build(*map(convert, arguments))
+            case ast.Tuple():
                 raise ValueError(
-                    f"{name}() takes {count or 'two or more'} argument(s), not {len(arguments)}. "
-                    "Decimals take a point, not a comma."
+                    "has a comma outside a function. Decimals take a point, as in 0.5."
                 )
-            return build(*map(convert, arguments))
-        case ast.Tuple():
-            raise ValueError("has a comma outside a function. Decimals take a point, as in 0.5.")
-        case ast.Compare() | ast.IfExp() | ast.BoolOp():
-            raise ValueError("has a comparison. Use heaviside(), sign(), min() or max() instead.")
-    raise ValueError(
-        "is not mathematics. Use numbers, names, + - * / ^, round brackets "
-        "and functions such as sin(x), with no prefix such as np."
-    )
+            case ast.Compare() | ast.IfExp() | ast.BoolOp():
+                raise ValueError(
+                    "has a comparison. Use heaviside(), sign(), min() or max() instead."
+                )
+        raise ValueError(
+            "is not mathematics. Use numbers, names, + - * / ^, round brackets "
+            "and functions such as sin(x), with no prefix such as np."
+        )
 
 
-def _known(name: str, known: Mapping[str, object], kind: str) -> str:
-    """The spelling in `known`. Letter case counts only where it tells two names apart."""
-    matches = [name] if name in known else [each for each in known if each.lower() == name.lower()]
-    if len(matches) != 1:
-        raise ValueError(f"has the unknown {kind} {_short(name)}. {suggest(name, known)}")
+def known(typed: str, names: Collection[str], kind: str = "name") -> str:
+    """The one of `names` that is meant."""
+    matches = meanings(typed, names)
+    if len(matches) > 1:
+        raise ValueError(f"has {_short(typed)}, which could be {' or '.join(matches)}. Write one.")
+    if not matches:
+        raise ValueError(f"has the unknown {kind} {_short(typed)}. {suggest(typed, names)}")
     return matches[0]
 
 

@@ -1,5 +1,8 @@
 """Text as it arrives from word processors and PDFs."""
 
+import unicodedata
+from collections.abc import Callable, Collection
+
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013", "-")
     | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
@@ -13,3 +16,20 @@ _TYPOGRAPHY = str.maketrans(
 def plain(text: str) -> str:
     """`text` with the signs that word processors and PDFs put in replaced by ASCII."""
     return text.translate(_TYPOGRAPHY)
+
+
+def normal(text: str) -> str:
+    """With one form of each letter that Unicode has several of, such as µ and μ, or ϕ and φ."""
+    return unicodedata.normalize("NFKC", text)
+
+
+def meanings(typed: str, names: Collection[str]) -> list[str]:
+    """The names that `typed` may stand for.
+
+    A letter's form, and then its case, count only where they tell two names apart.
+    """
+    if typed in names:
+        return [typed]
+    folds: list[Callable[[str], str]] = [normal, lambda name: normal(name).lower()]
+    alike = ([name for name in names if fold(str(name)) == fold(typed)] for fold in folds)
+    return next(filter(None, alike), [])

@@ -11,6 +11,7 @@ import numpy as np
 from acmpi.case.schema import Case
 from acmpi.case.walls import wall_name
 from acmpi.checks.advice import all_warnings
+from acmpi.checks.reading import reading_warnings
 from acmpi.errors import InputError
 from acmpi.inputs.survey import Survey
 from acmpi.model.equation import Equation
@@ -31,6 +32,8 @@ def format_bytes(count: float) -> str:
 
 
 class Plan:
+    is_restart = False  # then the case's own start is not used
+
     def __init__(
         self,
         case: Case,
@@ -135,6 +138,7 @@ class Plan:
 
     def warnings(self) -> list[str]:
         of_inputs = [warning for survey in self.surveys for warning in survey.warnings]
+        of_inputs += reading_warnings(self.case, self.is_restart)
         return of_inputs + all_warnings(self.case, self.equation)
 
 
@@ -145,6 +149,7 @@ def plan_run(
     earlier = ranks.on_root(lambda: stored_case(own) or stored_case(parent))
     surveys = [] if earlier else survey_inputs(case, ranks)
     plan = Plan(with_defaults(case, ranks, surveys, earlier), ranks.size, grid, surveys)
+    plan.is_restart = parent is not None
     plan.require_memory(ranks)
     plan.require_finite_formulas()
     return plan
