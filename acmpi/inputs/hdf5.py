@@ -5,6 +5,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from acmpi.inputs.coordinates import along_coordinates
 from acmpi.inputs.samples import Region, Samples, Source
 
 _CHOSEN_BY = {"t": "frame", "time": "frame", "frame": "frame", "c": "channel", "channel": "channel"}
@@ -54,7 +55,10 @@ def open_dataset(source: Source) -> Samples:
     if axes != stored and not is_matlab:
         kind += f" with axes named {', '.join(labels)}"
     shape = tuple(stored_shape[axis] for axis in axes)
-    return Samples(shape, read, axes.index(stored[0]) if axes else 0, dtype.kind != "f", kind)
+    samples = Samples(shape, read, axes.index(stored[0]) if axes else 0, dtype.kind != "f", kind)
+    with open_hdf5(source.path) as file:
+        named = zip(axes, "xyz", strict=False)
+        return along_coordinates(samples, [_coordinates(file[name], *pair) for pair in named])
 
 
 def _find_dataset(source: Source, file: h5py.File) -> str:
@@ -89,6 +93,15 @@ def _label_of(dataset: h5py.Dataset, axis: int) -> str:
     dimension = dataset.dims[axis]
     label = dimension.label or (dimension[0].name.rpartition("/")[2] if len(dimension) else "")
     return label.lower()
+
+
+def _coordinates(dataset: h5py.Dataset, axis: int, default_name: str) -> np.ndarray | None:
+    """The axis's scale, or else the dataset of its name beside the array."""
+    dimension = dataset.dims[axis]
+    name = dimension.label or default_name
+    found = dimension[0] if len(dimension) else dataset.parent.get(name)
+    is_line = isinstance(found, h5py.Dataset) and found.size == dataset.shape[axis]
+    return found[...] if is_line and found != dataset else None
 
 
 def _require_virtual_sources(source: Source, dataset: h5py.Dataset) -> None:

@@ -6,6 +6,7 @@ from typing import IO
 
 import numpy as np
 
+from acmpi.inputs.coordinates import along_coordinates
 from acmpi.inputs.samples import Region, Samples, Source
 
 
@@ -24,12 +25,15 @@ def open_npz(source: Source) -> Samples:
     """The member is a stream, which is unpacked once if the slabs are read in order."""
     source.require_unset("channel", "frame")
     with zipfile.ZipFile(source.path) as archive:
-        names = []
+        names, lines = [], {}
         for member in archive.namelist():
             if member.endswith(".npy"):
                 with archive.open(member) as stream:
-                    if math.prod(_read_header(stream)[0]) > 1:
+                    shape, _, dtype = _read_header(stream)
+                    if math.prod(shape) > 1:
                         names.append(member.removesuffix(".npy"))
+                    if member[:-4] in set("xyz") and len(shape) == 1 and not dtype.hasobject:
+                        lines[member[:-4]] = np.frombuffer(stream.read(), dtype)
         if not names:
             raise source.refusal("is an archive without NumPy arrays. Unpack it, or save as .npz.")
         name = source.choose_dataset(names)
@@ -52,7 +56,8 @@ def open_npz(source: Source) -> Samples:
         return np.concatenate(parts).T if is_fortran else np.concatenate(parts)
 
     slowest = len(shape) - 1 if is_fortran else 0
-    return Samples(shape, read, slowest, dtype.kind != "f", f"{dtype.name} array {name}")
+    samples = Samples(shape, read, slowest, dtype.kind != "f", f"{dtype.name} array {name}")
+    return along_coordinates(samples, [None if axis == name else lines.get(axis) for axis in "xyz"])
 
 
 def _read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
