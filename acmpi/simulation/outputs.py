@@ -21,7 +21,7 @@ from acmpi.storage.header import Header, value_names
 from acmpi.storage.reader import StoredFile
 from acmpi.storage.snapshots import write_snapshot
 from acmpi.storage.table import TableWriter
-from acmpi.storage.writer import has_parallel_hdf5
+from acmpi.storage.writer import add_missing_links, has_parallel_hdf5
 from acmpi.storage.xdmf import Frame, XdmfSeries
 
 _GIVEN_NOTE = (
@@ -117,6 +117,7 @@ class Outputs:
         for path in (path for at, path in directory.files("snapshot").items() if at <= step):
             try:
                 with StoredFile(path) as stored:
+                    add_missing_links(stored)
                     shape = stored.shape(value_names(stored.header.fields)[0])[::-1]
                     frames.append(
                         Frame(f"snapshots/{path.name}", stored.header.progress.time, shape)

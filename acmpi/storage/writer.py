@@ -6,7 +6,8 @@ full disk shows up where every rank can be told of it, and not inside a collecti
 
 import dataclasses
 import os
-from collections.abc import Iterator, Mapping
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -17,10 +18,12 @@ import numpy as np
 from acmpi.errors import RunError
 from acmpi.parallel.pencils import extents
 from acmpi.parallel.ranks import Ranks
-from acmpi.storage.atomic import commit, partial_path, writing
+from acmpi.storage.atomic import commit, partial_path, replacing, writing
 from acmpi.storage.blocks import Block, Region, split
-from acmpi.storage.header import Header, encode
+from acmpi.storage.header import Header, encode, value_names
+from acmpi.storage.reader import StoredFile
 from acmpi.storage.reserving import reserve
+from acmpi.storage.xdmf import dataset_names
 
 MAX_WRITE_BYTES = 32 << 20  # in one call; MPI-IO counts bytes in 32 bits, and a piece is copied
 _FILE_OPTIONS = {"libver": ("v108", "v108")}  # the oldest layout whose metadata has checksums
@@ -98,10 +101,28 @@ def _lay_out(
             creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
             creation.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
             file.create_dataset(name, shape, "<f8", dcpl=creation)
-        if header.kind == "snapshot" and header.fields[0] not in file:
-            file[header.fields[0]] = file["phi"]  # a lone field has its own name too
+        if header.kind == "snapshot":
+            _link_values(file, header.fields)
     with path.open("r+b") as laid_out:
         reserve(laid_out.fileno(), path.stat().st_size)
+
+
+def add_missing_links(stored: StoredFile) -> None:
+    """To a snapshot of acmpi 0.2, which lacks those for names that are not ASCII."""
+    fields = stored.header.fields
+    if any(name not in stored.file for name in dataset_names(fields)):
+        with replacing(stored.path) as partial:
+            shutil.copyfile(stored.path, partial)
+            with h5py.File(partial, "r+", locking=False, **_FILE_OPTIONS) as file:
+                _link_values(file, fields)
+
+
+def _link_values(file: h5py.File, fields: Sequence[str]) -> None:
+    """So that they are found by the field's own name, and by the one in the XDMF file."""
+    for dataset, *names in zip(value_names(fields), fields, dataset_names(fields), strict=True):
+        for name in names:
+            if name not in file:
+                file[name] = file[dataset]
 
 
 def _write_sparse(file: h5py.File, name: str, matrix: Any) -> None:

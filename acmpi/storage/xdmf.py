@@ -17,6 +17,13 @@ class Frame(NamedTuple):
     shape: tuple[int, ...]  # x first
 
 
+def dataset_names(fields: Sequence[str]) -> list[str]:
+    """By which this file finds the values. VTK crashes on a dataset's name that is not ASCII."""
+    if len(fields) == 1 and not fields[0].isascii():
+        return ["phi"]
+    return [name if name.isascii() else f"field-{k}" for k, name in enumerate(fields, start=1)]
+
+
 class XdmfSeries:
     def __init__(self, path: Path, fields: Sequence[str], frames: Sequence[Frame]) -> None:
         self._path, self._fields = path, fields
@@ -49,9 +56,9 @@ def _grid(frame: Frame, fields: Sequence[str]) -> str:
     for axis, (name, count) in enumerate(zip("xyz", counts, strict=True)):
         kind, text = ("HDF", f"{frame.file}:/{name}") if axis < len(frame.shape) else ("XML", "0")
         SubElement(geometry, "DataItem", _DOUBLES, Dimensions=str(count), Format=kind).text = text
-    for name in fields:
+    for name, dataset in zip(fields, dataset_names(fields), strict=True):
         attribute = SubElement(grid, "Attribute", Name=name, AttributeType="Scalar", Center="Node")
         values = SubElement(attribute, "DataItem", _DOUBLES, Dimensions=dimensions, Format="HDF")
-        values.text = f"{frame.file}:/{name}"
+        values.text = f"{frame.file}:/{dataset}"
     indent(grid)
     return tostring(grid, encoding="unicode")
