@@ -80,7 +80,14 @@ def _bounds(value: Any) -> tuple[Pair, ...]:
         raise ValueError(
             f"{values.shown(value)} will not do. Give one to three pairs, as in [[0, 1], [0, 2]]."
         )
-    return tuple(map(values.interval, value))
+    bounds = tuple(map(values.interval, value))
+    for lower, upper in bounds:
+        if not values.SHORTEST <= upper - lower <= values.LONGEST:
+            raise ValueError(
+                f"a length of {upper - lower:g} is beyond double precision. Choose a unit in "
+                f"which it is from {values.SHORTEST:g} to {values.LONGEST:g}."
+            )
+    return bounds
 
 
 def _boundary(value: Any) -> str | dict[str, Pair]:

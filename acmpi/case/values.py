@@ -14,8 +14,9 @@ from acmpi.expressions.typography import plain
 
 Reader = Callable[[Any], Any]
 
-LARGEST = 1e30  # of any physical value; wide enough for SI units, and its powers stay finite
-SMALLEST = 1e-30
+# These come from double precision, and lie far beyond any system of units.
+LARGEST, SMALLEST = 1e150, 1e-150  # of any value, whose square must be a number
+LONGEST, SHORTEST = 1e60, 1e-60  # of an axis, whose fourth power must be
 
 # While a case is validated: gives the value of an expression in that case's parameters.
 calculator: ContextVar[Callable[[str], float] | None] = ContextVar("calculator", default=None)

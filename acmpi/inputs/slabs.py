@@ -10,6 +10,7 @@ from acmpi.parallel.pencils import block, extents
 from acmpi.parallel.ranks import Ranks
 
 SMALLEST_SLAB = 1 << 21  # samples that a rank reads at a time
+_NO_DATA = (9.96921e36, 1.70141e38, 3.40282e38)  # as NetCDF, Surfer and GeoTIFF mark it
 
 
 def slabs_of(samples: Samples, size: int) -> list[list[slice]]:
@@ -29,7 +30,8 @@ def read_finite(source: Source, samples: Samples, region: Region) -> np.ndarray:
         return np.empty(extents(region))
     with source.reading():
         values = samples.read(region)
-    if not -LARGEST <= float(values.min()) <= float(values.max()) <= LARGEST:
+    size = float(np.abs([float(values.min()), float(values.max())]).max())
+    if not size <= LARGEST or np.isclose(size, _NO_DATA, rtol=1e-5, atol=0).any():
         raise source.refusal("holds NaN, infinite or huge values. Replace them by numbers.")
     return values
 
