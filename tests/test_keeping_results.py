@@ -22,6 +22,13 @@ pytestmark = pytest.mark.usefixtures("here")
 
 PROBES = {"left": [-0.5, 0.2], "right": [0.5, 1.0]}
 INTEGRALS = {"square": "phi^2", "moment": "x*phi"}
+# It reports success after a request to stop, as MPICH's does.
+SIGNALLED_LAUNCHER = """
+import os, signal
+signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])
+os.kill(os.getppid(), signal.SIGTERM)
+signal.sigwait([signal.SIGUSR1])
+"""
 
 
 def stop_at_once(case):
@@ -73,9 +80,7 @@ def test_an_extended_run_is_unfinished_before_its_first_new_step(command):
     assert command("info", "a", "--get", "status").startswith("unfinished")
     assert command("info", "a", "--get", "end") == "0.2\n"
     assert not acmpi.open_run("a").finished
-    # A launcher may report success whatever the ranks return.
-    signalled = "import os, signal; signal.signal(10, lambda *_: None); os.kill(os.getppid(), 10)"
-    assert acmpi_command("supervise", "a", sys.executable, "-c", signalled)[0] == 75
+    assert acmpi_command("supervise", "a", sys.executable, "-c", SIGNALLED_LAUNCHER)[0] == 75
     for directory in ("a", "whole"):
         solve(make_case(), directory=directory)
     assert results_of("a") == results_of("whole")

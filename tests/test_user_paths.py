@@ -5,12 +5,14 @@ import pytest
 from support import make_case, run_steps, write_case
 
 import acmpi
+from acmpi.parallel import signals
 
 
 @pytest.fixture
 def home(here, monkeypatch):
     (here / "home").mkdir()
     monkeypatch.setenv("HOME", str(here / "home"))
+    monkeypatch.setattr(signals, "defer_for_good", lambda: None)  # `run` is in pytest's process
     return here / "home"
 
 
