@@ -1,6 +1,5 @@
 """Run a case from Python: to its end with `solve`, or under control as a `Simulation`."""
 
-import hashlib
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -17,7 +16,7 @@ from acmpi.parallel.ranks import Ranks
 from acmpi.parallel.world import join
 from acmpi.runs import Run
 from acmpi.simulation.loop import Loop, PathLike
-from acmpi.starts.filling import input_files, inputs_digest
+from acmpi.simulation.naming import directory_for
 from acmpi.starts.given import GivenStart
 
 
@@ -105,7 +104,7 @@ def solve(
         read = ranks.on_root(lambda: _read(case))
         given, is_named = GivenStart(read, initial, ranks), directory is not None
         if directory is None:
-            directory = ranks.on_root(lambda: _directory_for(case, given))
+            directory = _own_directory(case, read) or directory_for(given, ranks)
     with Simulation(
         read, comm, initial=given, directory=directory, threads=threads, overwrite=overwrite
     ) as simulation:
@@ -128,15 +127,9 @@ def _read(case: Case | PathLike | Mapping[str, Any]) -> Case:
     return Case.from_file(find_case(os.fspath(case)))
 
 
-def _directory_for(source: object, given: GivenStart) -> Path:
-    """No two cases share one, so that a loop over cases keeps every result."""
-    case = given.case
+def _own_directory(source: object, case: Case) -> Path | None:
+    """That which the case names, or that of the run whose case.toml it is."""
     is_its_file = isinstance(source, str | os.PathLike) and Path(source).name == "case.toml"
     if case.output.directory or (is_its_file and user_path(str(source)).parent == case.directory):
         return case.directory
-    identity = [case.to_numeric_toml(), given.digest, inputs_digest(case)]
-    for folder in filter(Path.is_dir, input_files(case)):  # these have no digest
-        files = sorted([*folder.glob("*.*"), *folder.glob("checkpoints/*")])
-        identity += [f"{file.name} {file.lstat().st_mtime_ns}" for file in files]
-    digest = hashlib.sha256(repr(identity).encode()).hexdigest()
-    return Path("runs", f"{case.directory.name or 'run'}-{digest[:10]}")
+    return None

@@ -129,8 +129,9 @@ def _checked_case(
     from acmpi.parallel.ranks import Ranks
     from acmpi.simulation.defaults import survey_inputs, with_defaults
     from acmpi.simulation.plan import Plan
-    from acmpi.starts.filling import check_initial_files, inputs_digest
-    from acmpi.studies.bench import stored_study_case
+    from acmpi.starts.filling import check_initial_files
+    from acmpi.starts.identity import Identity
+    from acmpi.studies.bench import stored_study
 
     case = options.read_case(name, settings)
     if case.model.temperature:
@@ -138,14 +139,16 @@ def _checked_case(
             "model.temperature: other steps and modes draw other noise, so runs cannot be "
             "compared. Remove it for a study."
         )
-    earlier = None if resumed is None else stored_study_case(resumed)
+    earlier, start = (resumed and stored_study(resumed)) or (None, "")
     case = with_defaults(case, Ranks(), survey_inputs(case, Ranks()), earlier)
     plan = Plan(case, 1)
     if detect_launch() is None and (shortage := plan.memory_shortage(1)):
         raise InputError(shortage)
     plan.require_finite_formulas()
     check_initial_files(case)
-    return case, {"case": case.tables(leaving_out="output"), "input": inputs_digest(case)}
+    if earlier is None or Identity.parse(start).has_changed(case, Ranks()):
+        start = Identity.of(case, Ranks()).text
+    return case, {"case": case.tables(leaving_out="output"), "input": start}
 
 
 def _conduct(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
-from acmpi.inputs.samples import Source
+from acmpi.inputs.samples import MissingSource, Source
 
 _PREFERRED_SUFFIXES = (".png", ".tif", ".tiff")
 IMAGE_SUFFIXES = (*_PREFERRED_SUFFIXES, ".jpg", ".jpeg", ".bmp")
@@ -35,7 +35,7 @@ def slices_in(source: Source, notes: list[str]) -> list[Slice]:
     images = images_in(source.path)
     if not images:
         raise source.refusal(
-            "holds neither a run nor PNG, TIFF, JPEG or BMP images. Check the path."
+            "holds neither a run nor PNG, TIFF, JPEG or BMP images. Check the path.", MissingSource
         )
     paths = _main_series(source, images)
     if others := sorted(set(images) - set(paths)):

@@ -1,6 +1,7 @@
 """Tell a file's format, and open it as samples or as labels."""
 
 import dataclasses
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -45,6 +46,11 @@ def open_labels(initial: Initial) -> Samples:
     return dataclasses.replace(
         samples, read=read, is_integer=True, full_scale=None, white_is_zero=False, notes=notes
     )
+
+
+def may_link_elsewhere(path: Path) -> bool:
+    """Whether its samples can change while its own bytes stay the same."""
+    return path.is_dir() or h5py.is_hdf5(path)
 
 
 def _beginning_of(source: Source) -> bytes:

@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 
 from acmpi.inputs.coordinates import along_coordinates
-from acmpi.inputs.samples import Region, Samples, Source
+from acmpi.inputs.samples import MissingSource, Region, Samples, Source
 
 _CHOSEN_BY = {"t": "frame", "time": "frame", "frame": "frame", "c": "channel", "channel": "channel"}
 
@@ -65,10 +65,6 @@ def _find_dataset(source: Source, file: h5py.File) -> str:
     wanted = (source.initial.dataset or "phi").strip("/")
     if isinstance(file.get(wanted), h5py.Dataset):
         return wanted
-    link = file.get(wanted, getlink=True) if wanted in file else None
-    if isinstance(link, h5py.SoftLink | h5py.ExternalLink) and file.get(wanted) is None:
-        target = ":".join(filter(None, [getattr(link, "filename", ""), link.path]))
-        raise source.refusal(f"{wanted} is a link to {target}, which is missing. Restore it.")
     objects: list[str] = []
     links: list[str] = []
     file.visit(objects.append)
@@ -76,7 +72,18 @@ def _find_dataset(source: Source, file: h5py.File) -> str:
     names = [name for name in objects if _is_array(file, name)]
     if source.initial.dataset or len(names) != 1:
         names = [name for name in links if _is_array(file, name)]
+    for name in links:  # the one that is wanted, a group on the way to it, or the only hope
+        if f"{wanted}/".startswith(f"{name}/") or not names:
+            _require_target(source, file, name)
     return source.choose_dataset(names)
+
+
+def _require_target(source: Source, file: h5py.File, name: str) -> None:
+    link = file.get(name, getlink=True)
+    if isinstance(link, h5py.SoftLink | h5py.ExternalLink) and file.get(name) is None:
+        target = ":".join(filter(None, [getattr(link, "filename", ""), link.path]))
+        problem = f"{name} is a link to {target}, which is missing. Restore it."
+        raise source.refusal(problem, MissingSource)
 
 
 def _is_array(file: h5py.File, name: str) -> bool:
@@ -111,4 +118,6 @@ def _require_virtual_sources(source: Source, dataset: h5py.Dataset) -> None:
         name = Path(part.file_name)
         places = (name, folder / name, folder / name.name)
         if "%" not in part.file_name and not any(place.exists() for place in places):
-            raise source.refusal(f"takes a part of its data from {name}, which is missing.")
+            raise source.refusal(
+                f"takes a part of its data from {name}, which is missing.", MissingSource
+            )

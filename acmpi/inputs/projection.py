@@ -1,6 +1,5 @@
 """Project a file's samples onto the modes, a slab at a time."""
 
-import hashlib
 import math
 from collections.abc import Sequence
 
@@ -16,15 +15,6 @@ from acmpi.parallel.pencils import ProcessGrid, extents
 from acmpi.parallel.ranks import Ranks
 from acmpi.spectral.axes import Axis
 from acmpi.spectral.transforms import to_state_layout
-
-
-def input_digest(initial: Initial) -> str:
-    """Tells whether initial.file is the same file when a run resumes; empty if it is no file."""
-    source = Source.of(initial)
-    if initial.file is None or not source.path.is_file():
-        return ""
-    with source.reading(), source.path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def open_checked_samples(initial: Initial, dimension: int) -> Samples:

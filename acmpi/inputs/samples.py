@@ -36,6 +36,10 @@ class Samples:
         return cls(array.shape, array.__getitem__, slowest, is_integer, f"{array.dtype.name} array")
 
 
+class MissingSource(InputError):
+    """The samples are gone, as opposed to being there and unreadable."""
+
+
 def refusal(path: Path, problem: str, key: str = "initial") -> InputError:
     return InputError(f"{key}.file: {path}: {problem}")
 
@@ -60,8 +64,8 @@ class Source:
         """What messages begin with. Samples from memory have no file."""
         return f"{self.key}.file: {self.path}" if self.initial.file else self.key
 
-    def refusal(self, problem: str) -> InputError:
-        return InputError(f"{self.name}: {problem}")
+    def refusal(self, problem: str, kind: type[InputError] = InputError) -> InputError:
+        return kind(f"{self.name}: {problem}")
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -71,7 +75,9 @@ class Source:
             raise
         except Exception as error:  # decoders raise all kinds on a damaged file
             cause = getattr(error, "strerror", None) or error
-            raise self.refusal(f"cannot be read ({cause}). Check the path and the file.") from None
+            is_gone = isinstance(error, FileNotFoundError | NotADirectoryError)
+            problem = f"cannot be read ({cause}). Check the path and the file."
+            raise self.refusal(problem, MissingSource if is_gone else InputError) from None
 
     def require_real(self, dtype: np.dtype) -> None:
         if dtype.kind not in "biuf":

@@ -8,9 +8,10 @@ from acmpi.case.comparison import differences
 from acmpi.case.schema import Case
 from acmpi.case.values import shown
 from acmpi.errors import InputError
-from acmpi.simulation.resume import in_words, require_not_past
-from acmpi.starts.filling import input_files, inputs_digest
+from acmpi.simulation.sameness import in_words, require_not_past
 from acmpi.starts.given import GivenStart
+from acmpi.starts.identity import Identity, digest, input_files
+from acmpi.starts.parents import describe_parent
 from acmpi.stepping.levels import Progress
 from acmpi.stepping.solver import Solver
 from acmpi.storage.checkpoints import describe, read_levels
@@ -26,19 +27,25 @@ def begin(
     solver: Solver, directory: RunDirectory | None, restart: Path | None, given: GivenStart
 ) -> Header:
     """Collective. Returns the header whose history the run carries on."""
-    ranks, parent = solver.ranks, ""
+    ranks, identity, restarted_from = solver.ranks, Identity({}, []), ""
     if directory:
         ranks.on_root(lambda: directory.require_outside(restart, *input_files(given.case)))
     if restart:
         parent = _restart_from(solver, restart)
+        if directory:
+            restarted_from = ranks.on_root(lambda: describe_parent(parent, restart, directory))
     else:
+        if directory:
+            identity = Identity.of(given.case, ranks, given.digest)
         given.start(solver)
-    digest = ranks.on_root(lambda: f"{inputs_digest(given.case)} {given.digest}".strip())
-    return dataclasses.replace(describe(solver), restarted_from=parent, input_digest=digest)
+    header = describe(solver)
+    run = digest([header.case_text, identity.text, restarted_from])
+    text = dataclasses.replace(identity, run=run).text
+    return dataclasses.replace(header, restarted_from=restarted_from, input_digest=text)
 
 
-def _restart_from(solver: Solver, source: Path) -> str:
-    """Into a case that may differ in all but its box, walls and bases. Returns a fingerprint."""
+def _restart_from(solver: Solver, source: Path) -> Header:
+    """Into a case that may differ in all but its box, walls and bases. Returns its header."""
     ranks, case = solver.ranks, solver.case
     path = ranks.on_root(lambda: _checkpoint_at(source))
     with open_on_all(path, ranks) as stored:
@@ -67,7 +74,7 @@ def _restart_from(solver: Solver, source: Path) -> str:
 
     solver.begin(progress)
     ranks.say(f"Restarting from {path}, at step {progress.step}, t = {progress.time:g}.")
-    return header.fingerprint
+    return header
 
 
 def _carried_on(header: Header, case: Case, changed: Collection[str]) -> Progress:

@@ -11,18 +11,22 @@ from acmpi.parallel.ranks import Ranks
 from acmpi.starts.filling import groups_of_grains, is_earlier_run, range_of_earlier_run
 from acmpi.starts.grains import GrainStart
 from acmpi.storage.directory import RunDirectory
+from acmpi.storage.header import Header
 from acmpi.storage.reader import StoredFile
 
 
 def stored_case(path: Path | None) -> Case | None:
+    header = stored_header(path) if path else None
+    return header.case if header else None
+
+
+def stored_header(path: Path) -> Header | None:
     """Of a checkpoint, or of a directory's newest that opens. For one process."""
-    if path is None:
-        return None
     files = RunDirectory(path).files("checkpoint").values() if path.is_dir() else [path]
     for file in reversed(files):
         try:
             with StoredFile(file) as stored:
-                return stored.header.case
+                return stored.header
         except InputError:
             continue  # resuming or restarting will report it
     return None

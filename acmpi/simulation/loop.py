@@ -228,7 +228,7 @@ class Loop:
         self, store: RunDirectory | None, restart: Path | None, overwrite: bool, given: GivenStart
     ) -> None:
         solver, ranks, began = self._solver, self._ranks, time.monotonic()
-        origin = resume(solver, store, restart, given.digest) if store and not overwrite else None
+        origin = resume(solver, store, restart, given) if store and not overwrite else None
         resumes = origin is not None
         self.was_finished = resumes and self.finished
         if origin is not None:

@@ -11,7 +11,7 @@ from acmpi.case.schema import Case
 from acmpi.case.walls import wall_name
 from acmpi.errors import InputError
 from acmpi.inputs.interpolation import basis_projection
-from acmpi.inputs.projection import add_samples, input_digest, open_checked_samples
+from acmpi.inputs.projection import add_samples, open_checked_samples
 from acmpi.model.equation import Equation
 from acmpi.parallel.pencils import extents
 from acmpi.parallel.ranks import Ranks
@@ -83,16 +83,6 @@ def check_initial_files(case: Case) -> None:
             _find_earlier_run(case, field)
         elif not field.number:
             open_checked_samples(field.initial, len(case.domain.bounds))
-
-
-def input_files(case: Case) -> list[Path]:
-    return [f.initial.path for f in case.formulas.fields if f.initial.file and f.number <= 1]
-
-
-def inputs_digest(case: Case) -> str:
-    """Tells whether the fields start from the same files when a run resumes. For one process."""
-    digests = [input_digest(f.initial) for f in case.formulas.fields if f.number <= 1]
-    return " ".join(filter(None, digests))
 
 
 def range_of_earlier_run(case: Case) -> list[float]:

@@ -47,8 +47,8 @@ class Header:
     wall_seconds: float = 0.0  # over all the runs that led here
     finished: bool = False
     stopped_by: str = ""  # why the run stopped early at this checkpoint
-    restarted_from: str = ""  # the checksum of the checkpoint given to --restart
-    input_digest: str = ""  # of initial.file
+    restarted_from: str = ""  # as starts/parents.py describes the --restart checkpoint
+    input_digest: str = ""  # the text of the start's Identity
     checksums: dict[str, int] = field(default_factory=dict)  # of each dataset
     format_version: int = FORMAT_VERSION
 

@@ -172,11 +172,15 @@ def _is_same_study(stored: dict[str, Any], identity: dict[str, Any]) -> bool:
     return json.loads(json.dumps(stored)) == json.loads(json.dumps(identity))
 
 
-def stored_study_case(directory: Path) -> Case | None:
-    """The case of the study that a directory holds, if it holds one."""
+def stored_study(directory: Path) -> tuple[Case, str] | None:
+    """The case of the study that a directory holds, and what identifies its start."""
     with writing(directory, InputError):
         identity = _identity_in(directory / "study.json") or {}
-    return Case.from_dict(identity["case"]) if "case" in identity else None
+    return (
+        (Case.from_dict(identity["case"]), identity.get("input", ""))
+        if "case" in identity
+        else None
+    )
 
 
 def is_small(case: Case) -> bool:
