@@ -20,10 +20,17 @@ class RunError(AcmpiError):
     """A run failed after it had begun; its checkpoints are intact."""
 
 
-def suggest(word: str, valid: Iterable[str]) -> str:
-    """The end of a message about an unknown word: the nearest valid one, or all of them."""
+def nearest(word: str, valid: Iterable[str]) -> str | None:
+    """The valid word that was probably meant, if any."""
     spelled = {name.lower(): name for name in valid}
     endings = [name for name in spelled if name.endswith(f"-{word.lower()}")]
-    if nearest := endings or difflib.get_close_matches(word.lower(), spelled, n=1):
-        return f"Did you mean {spelled[nearest[0]]}?"
-    return f"Valid are: {', '.join(spelled.values()) or 'none'}."
+    found = endings or difflib.get_close_matches(word.lower(), spelled, n=1)
+    return spelled[found[0]] if found else None
+
+
+def suggest(word: str, valid: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest valid one, or all of them."""
+    names = list(dict.fromkeys(valid))
+    if meant := nearest(word, names):
+        return f"Did you mean {meant}?"
+    return f"Valid are: {', '.join(names) or 'none'}."

@@ -7,9 +7,10 @@ import numpy as np
 from acmpi.case.formulas import Formulas, Unknown
 from acmpi.case.outline import Outline
 from acmpi.case.sections import PAPER_KEYS
-from acmpi.case.tables import KeyProblem
+from acmpi.case.tables import KeyProblem, Misplaced
 from acmpi.case.walls import wall_name
 
+MAX_STEPS = 10**10
 MAX_SNAPSHOTS = 10**6
 _EDGE_TOLERANCE = 1e-6  # of the values' size
 LEAST_SINGLE_TOLERANCE = 1e-5
@@ -33,15 +34,17 @@ def check_form(case: Outline) -> None:
                 "and [fields].",
             )
         return
-    if model.free_energy is None and model.epsilon is None:
-        raise KeyProblem("model.free_energy", "is required with [fields]. Give f in the fields.")
-    mixed = [f"model.{key}" for key in PAPER_KEYS if key in model.model_fields_set]
-    mixed += ["initial"] if case.initial.model_fields_set else []
-    if mixed:
+    if model.free_energy is None:
+        instead = ", in place of model.epsilon. Or remove [fields]" if model.epsilon else ""
         raise KeyProblem(
+            "model.free_energy", f"is required with [fields]. Give f in the fields{instead}."
+        )
+    mixed: list[tuple[str, ...]] = [("model", k) for k in PAPER_KEYS if k in model.model_fields_set]
+    mixed += [("initial",)] if case.initial.model_fields_set else []
+    if mixed:
+        raise Misplaced(
             mixed[0],
-            "belongs to the paper's form, and cannot go with model.free_energy and [fields]. "
-            "Remove it; kappa, mobility, initial, source and exact go under [fields.NAME].",
+            "belongs to the paper's form, and cannot go with model.free_energy and [fields].",
         )
 
 
@@ -95,9 +98,11 @@ def _check_fields(case: Outline, formulas: Formulas) -> None:
     for field in fields:
         _check_edges(case, field)
         if field.initial.voronoi and not field.number:
+            cause = "shares grains out among a family."
+            if not case.fields:
+                raise Misplaced(("initial", "voronoi"), cause)
             raise KeyProblem(
-                f"{field.initial.key}.voronoi",
-                "shares grains out among a family. Put it under a [fields.NAME] with a count.",
+                f"{field.initial.key}.voronoi", f"{cause} Under [{field.key}], add count = 8, say."
             )
         if any(case.domain.axes[axis].modes < 3 for axis, _ in field.wall_values):
             raise KeyProblem("domain.modes", "a Dirichlet axis needs at least 3 modes.")
@@ -108,10 +113,13 @@ def _check_fields(case: Outline, formulas: Formulas) -> None:
                 "Use other walls, or set it false.",
             )
         if field.wall_values and field.is_cahn_hilliard:
+            key = _key_of_value(case, field)
+            remedy = 'Make it "neumann"' if key == "domain.boundary" else "Remove that value"
+            wetting = "a contact_angle" if len(fields) == 1 else "values for the other fields"
             raise KeyProblem(
-                _key_of_value(case, field),
+                key,
                 f"a Cahn-Hilliard field cannot have a value on a wall, since no {field.name} "
-                "flows through it. Give that wall a contact_angle or an energy instead.",
+                f"flows through it. {remedy}. [walls] can give {wetting} or an energy.",
             )
         if field.is_manufactured and (lacking := [f.key for f in fields if f.exact is None]):
             raise KeyProblem(
@@ -144,6 +152,17 @@ def _check_time(case: Outline) -> None:
             "time.tolerance",
             f'is beyond domain.precision = "single". Give {LEAST_SINGLE_TOLERANCE:g} or more, '
             'or use "double".',
+        )
+    if time.scheme != "bdf" and (time.tolerance or 1) < 1e-8:
+        raise KeyProblem(
+            "time.tolerance", f"is beyond {time.scheme}. Give 1e-8 or more, or remove time.dt."
+        )
+    if time.fixed_step and (steps := time.end / time.fixed_step) > MAX_STEPS:
+        other = "raise time.dt" if case.model.temperature else "remove time.dt for chosen steps"
+        raise KeyProblem(
+            "time.dt",
+            f"makes {steps:.3g} steps to time.end, and {MAX_STEPS:.0e} is the most. "
+            f"Lower time.end, or {other}.",
         )
 
 

@@ -155,11 +155,17 @@ class _Reader:
             found.pop(wall, None)
             key, given = f"walls.{wall_name(wall)}.value", condition.value
             if isinstance(given, str) and len(self._fields) > 1:
-                raise KeyProblem(key, f'must say whose it is, as in {{{self._fields[0]} = "0"}}.')
+                raise KeyProblem(key, f"must say whose it is. {self._whose_value(given)}")
             by_name = {name: given} if isinstance(given, str) else self._by_field(key, given or {})
             if text := by_name.get(name, by_name.get(group)):
                 found[wall] = self.read(key, text, of_fields=False, member=(group, number))
         return found
+
+    def _whose_value(self, text: str) -> str:
+        for group, table in self._case.fields.items():
+            if table.dynamics != "cahn-hilliard" and not table.conserve_mass:
+                return f'Write it as in {{{group} = "{text}"}}.'
+        return "But every field is conserved, so none can have one. Remove it."
 
     def _by_field(self, key: str, table: Mapping[str, str]) -> dict[str, str]:
         """The table under the names that the fields and families were given."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from acmpi.case import values
 from acmpi.case.fields import read_count
-from acmpi.case.tables import KeyProblem
+from acmpi.case.tables import KeyProblem, Table
 from acmpi.expressions.grammar import FUNCTIONS, parse
 from acmpi.expressions.graph import Expression, constant, variable
 
@@ -20,6 +20,7 @@ _TAKEN_FOR_FIELDS = "|".join(
     ["i", "sum", *FUNCTIONS.keys() - {"xlogx"}, r"(previous_)?coefficients\w*", "matrix_[xyz]"]
 )
 COORDINATES = ("x", "y", "z", "t")
+_PLAIN_TEXTS = ("file", "dataset", "directory", "boundary", "basis", "scheme", "dynamics")
 
 
 def entry(table: Any, key: str) -> Any:
@@ -28,6 +29,30 @@ def entry(table: Any, key: str) -> Any:
         return None
     spelled = (name for name in table if values.squeezed(str(name)) == values.squeezed(key))
     return table.get(key if key in table else next(spelled, key))
+
+
+def has_fields(tables: Mapping[str, Any]) -> bool:
+    """Whether the model is a free energy and its fields, rather than in the paper's form."""
+    return bool(entry(tables, "fields")) or entry(entry(tables, "model"), "free_energy") is not None
+
+
+def texts_in(value: Any) -> Iterator[str]:
+    """All that may be expressions, however deep in tables and lists."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | Table):
+        for key, item in dict(value).items():
+            if values.squeezed(str(key)) not in _PLAIN_TEXTS:
+                yield from texts_in(item)
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from texts_in(item)
+
+
+def is_mentioned(name: str, tables: Any) -> bool:
+    """Whether an expression has that name, in just that spelling, other than as a call."""
+    pattern = rf"(?<!\w){re.escape(name)}(?!\w|\s*\()"
+    return any(re.search(pattern, text) for text in texts_in(tables))
 
 
 class Use(NamedTuple):
@@ -51,7 +76,7 @@ class Names(Mapping[str, Expression]):
         self._functions = dict(FUNCTIONS) | {"sum": (1, self._sum)}
         fields, model = entry(tables, "fields"), entry(tables, "model")
         self._fields = 0
-        if fields or entry(model, "free_energy") is not None:
+        if has_fields(tables):
             self._add_fields(fields)
         else:
             self._known["phi"] = variable("phi")
@@ -63,6 +88,11 @@ class Names(Mapping[str, Expression]):
         if len(self._parameters) > MAX_PARAMETERS:
             raise KeyProblem("parameters", f"has more than {MAX_PARAMETERS} entries. Remove some.")
         for name, value in self._parameters.items():
+            if name in self._definitions:
+                raise KeyProblem(
+                    f"parameters.{name}",
+                    f"stands for model.{name} in the paper's form. Give it under [model] only.",
+                )
             self._require_free(f"parameters.{name}", name)
             self._definitions[name] = f"parameters.{name}", value
 

@@ -2,6 +2,7 @@
 
 import copy
 import os
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -13,12 +14,13 @@ from acmpi.case import values
 from acmpi.case.consistency import check_case, check_form
 from acmpi.case.examples import example_path
 from acmpi.case.formulas import Formulas, parse_formulas
-from acmpi.case.names import Names, Use, entry
+from acmpi.case.names import Names, Use, entry, has_fields
 from acmpi.case.outline import Outline
 from acmpi.case.paths import user_path
+from acmpi.case.placement import advice_on
 from acmpi.case.sections import SECTIONS, Time
 from acmpi.case.settings import assign, with_implied
-from acmpi.case.tables import KeyProblem, Table
+from acmpi.case.tables import KeyProblem, Misplaced, Table
 from acmpi.case.text import parse_toml, read_toml
 from acmpi.errors import InputError
 from acmpi.turns import in_turn
@@ -164,16 +166,22 @@ class Case(Outline):
                 case = cls.model_validate(tables)
         except ValidationError as error:
             raise InputError(
-                "\n".join(origin + _describe(each) for each in error.errors())
+                "\n".join(origin + _describe(each, tables) for each in error.errors())
             ) from None
         case._set_parameters = frozenset(p[-1] for p in paths if p[0].lower() == "parameters")
         return case
 
 
-def _describe(error: Mapping[str, Any]) -> str:
+def _describe(error: Mapping[str, Any], tables: Mapping[str, Any]) -> str:
     cause = error.get("ctx", {}).get("error", error["msg"])
-    key = [*map(str, error["loc"]), *([cause.key] if isinstance(cause, KeyProblem) else [])]
-    return f"{'.'.join(key)}: {cause}"
+    place = tuple(map(str, error["loc"]))
+    key = ".".join([*place, *([cause.key] if isinstance(cause, KeyProblem) else [])])
+    if isinstance(cause, Misplaced):
+        return f"{key}: {cause} {advice_on(place + cause.path[:-1], cause.path[-1], tables)}"
+    if has_fields(tables):  # then there is no section [initial] to send anybody to
+        field = own[0] if (own := re.match(r"fields\.\w+", key)) else "fields.NAME"
+        cause = re.sub(r"(?<= )initial\.(?=\w)", f"{field}.initial.", str(cause))
+    return f"{key}: {cause}"
 
 
 def _as_typed(value: Any, given: Any) -> Any:

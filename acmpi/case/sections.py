@@ -25,7 +25,6 @@ from acmpi.case.walls import Walls
 
 AXIS_NAMES = "xyz"
 MAX_MODES = 8192
-MAX_STEPS = 10**10
 MAX_ORDER = 5
 PAPER_KEYS = (
     "epsilon",
@@ -94,7 +93,7 @@ def _boundary(value: Any) -> str | dict[str, Pair]:
     if isinstance(value, dict) and [squeezed(key) for key in value] == ["dirichlet"]:
         return {"dirichlet": values.pair(*value.values())}
     if isinstance(value, dict) or squeezed(str(value)) == "dirichlet":
-        raise ValueError("give Dirichlet walls with their values, as in {dirichlet = [-1, 1]}.")
+        raise ValueError("give Dirichlet walls with their values, as in {dirichlet = [0, 0]}.")
     return choice("neumann", "periodic")(value)
 
 
@@ -194,22 +193,6 @@ class Time(Table):
             tolerance = time.tolerance or DEFAULT_TOLERANCE
             return time.model_copy(update={"scheme": "bdf", "tolerance": tolerance})
         return time
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.dt is None or self.scheme == "bdf":
-            return self
-        if self.tolerance is not None and self.tolerance < 1e-8:
-            raise KeyProblem(
-                "tolerance", f"is beyond {self.scheme}. Give 1e-8 or more, or remove time.dt."
-            )
-        if self.tolerance is None and self.end / self.dt > MAX_STEPS:
-            raise KeyProblem(
-                "dt",
-                f"makes {self.end / self.dt:.3g} steps to time.end, and {MAX_STEPS:.0e} is the "
-                "most. Lower time.end, or remove time.dt to have the steps chosen.",
-            )
-        return self
 
 
 def _hints(value: Any) -> dict[str, str]:

@@ -1,13 +1,11 @@
 """Changes to a case's tables by dotted keys, and their values as a command line spells them."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from pydantic import BaseModel
-
 from acmpi.case import values
-from acmpi.case.names import entry
+from acmpi.case.names import entry, is_mentioned, texts_in
 from acmpi.case.text import parse_value
 from acmpi.errors import InputError, suggest
 from acmpi.expressions.typography import meanings, normal
@@ -73,10 +71,9 @@ def assign(tables: dict[str, Any], key: str, value: Any, others: object) -> list
             raise InputError(f"{key}: {section} is no section. Set keys as in time.end=2.")
     name = _as_spelled(key, typed, table)
     if [each.lower() for each in sections] == ["parameters"]:
-        texts = "\n".join(_texts(others))
-        if _is_in(typed, texts) and _is_in(name, texts):
+        if is_mentioned(typed, others) and is_mentioned(name, others):
             name = typed  # the expressions tell the two apart, as r and R, or φ and ϕ
-        if name not in table and not _is_in(normal(name), normal(texts)):
+        if name not in table and not is_mentioned(normal(name), [*map(normal, texts_in(others))]):
             raise InputError(f"{key}: the case has no such parameter. {suggest(name, table)}")
     if value is None:
         table.pop(name, None)
@@ -91,17 +88,3 @@ def _as_spelled(key: str, name: str, table: Mapping[str, Any]) -> str:
     if len(matches) > 1:
         raise InputError(f"{key}: {name} could be {' or '.join(matches)}. Write one of them.")
     return matches[0]
-
-
-def _texts(value: Any) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | BaseModel):
-        yield from _texts(list(dict(value).values()))
-    elif isinstance(value, list | tuple):
-        for item in value:
-            yield from _texts(item)
-
-
-def _is_in(name: str, texts: str) -> bool:
-    return re.search(rf"(?<!\w){re.escape(name)}(?!\w)", texts) is not None

@@ -6,9 +6,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from acmpi.case import values
 from acmpi.case.values import optional, positive, squeezed
-from acmpi.errors import InputError, suggest
+from acmpi.errors import InputError
 
-_OTHER_NAMES = {"gamma": "mobility", "eps": "epsilon", "tau": "dt", "m": "modes", "t_end": "end"}
 _UNHEADED = {"FieldSection": "fields.NAME", "Walls": "walls", "Condition": "walls.WALL"}
 
 Pair = tuple[float, float]
@@ -26,6 +25,14 @@ class KeyProblem(ValueError):
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
         self.key = key
+
+
+class Misplaced(KeyProblem):
+    """A key that its table does not take. Only the whole case can tell where it belongs."""
+
+    def __init__(self, path: tuple[str, ...], message: str) -> None:
+        super().__init__(".".join(path), message)
+        self.path = path
 
 
 class FrozenCase(InputError, ValueError):
@@ -89,12 +96,13 @@ class Table(BaseModel):
     @classmethod
     def _respell_keys(cls, table: Any) -> Any:
         if not isinstance(table, dict):
-            raise ValueError(f"must be a section: write [{cls.__name__.lower()}] above its keys.")
+            keys = ", ".join(list(cls.model_fields)[:3])
+            raise ValueError(f"must be a section: write [{cls.heading}] above keys such as {keys}.")
         respelled = {}
         for key, value in table.items():
             name = cls.spelling(str(key))
             if name is None:
-                raise KeyProblem(key, f"unknown key. {_advice_on(str(key), cls)}")
+                raise Misplaced((str(key),), "unknown key.")
             if name in respelled:
                 raise KeyProblem(name, "is given twice, in two spellings. Keep one.")
             respelled[name] = value
@@ -102,12 +110,3 @@ class Table(BaseModel):
             if name not in respelled:
                 raise KeyProblem(name, f"is required. Add a line such as {name} = {value}.")
         return respelled
-
-
-def _advice_on(key: str, table: type[Table]) -> str:
-    for section in Table.__subclasses__():
-        if (name := section.heading) and (spelling := section.spelling(key)):
-            return f"Did you mean {name}.{spelling}? It belongs under [{name}]."
-    if (meant := _OTHER_NAMES.get(key.lower())) in table.model_fields:
-        return f"Did you mean {meant}?"
-    return suggest(key, table.model_fields)

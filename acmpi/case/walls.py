@@ -43,7 +43,7 @@ def _condition(value: Any) -> Any:
     if value is not None and not isinstance(value, dict | Condition):
         raise ValueError(
             f'{values.shown(value)} will not do. Give "no-flux", or a table such as '
-            '{contact_angle = 60}, {energy = "-0.3*phi"} or {value = 1}.'
+            '{contact_angle = 60}, {energy = "..."} or {value = 1}.'
         )
     return value
 
