@@ -62,8 +62,10 @@ if [[ $reason == STOP || $reason == SIGINT ]]; then
     exit 75
 fi
 if [ "$GO_ON_BY" = requeue ] && scontrol requeue "$job_id"; then exit 0; fi
+# SLURM promises SLURM_NTASKS only to a job that asks for --ntasks.
+tasks=${SLURM_NTASKS:-$((SLURM_JOB_NUM_NODES * ${SLURM_NTASKS_PER_NODE:-1}))}
 export ACMPI LAUNCHER GO_ON_BY=chain
 sbatch --dependency="afterany:$job_id" --job-name="$SLURM_JOB_NAME" --export=ALL \
-    --nodes="$SLURM_JOB_NUM_NODES" --ntasks="$SLURM_NTASKS" --time="$(job %l)" \
+    --nodes="$SLURM_JOB_NUM_NODES" --ntasks="$tasks" --time="$(job %l)" \
     ${SLURM_ARRAY_TASK_ID:+"--array=$SLURM_ARRAY_TASK_ID"} \
     --partition="$SLURM_JOB_PARTITION" ${SLURM_JOB_ACCOUNT:+"--account=$SLURM_JOB_ACCOUNT"} "$0" "$@"

@@ -40,7 +40,9 @@ measure() {
                       print kind, ranks, modes, s, 28 * modes^4 / s / ranks / 1e9 }' >>"$table"
 }
 
-for ((ranks = 1; ranks <= SLURM_NTASKS; ranks *= 2)); do
+# SLURM promises SLURM_NTASKS only to a job that asks for --ntasks.
+tasks=${SLURM_NTASKS:-$((SLURM_JOB_NUM_NODES * ${SLURM_NTASKS_PER_NODE:-1}))}
+for ((ranks = 1; ranks <= tasks; ranks *= 2)); do
     measure strong "$ranks" "$strong_modes"
     measure weak "$ranks" "$(awk -v m="$weak_modes" -v n="$ranks" 'BEGIN { print 2 * int(m * n^(1/3) / 2 + 0.5) }')"
 done
