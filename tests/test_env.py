@@ -55,6 +55,12 @@ def test_each_toolchain_keeps_its_own(clone):
     assert environment(clone, "b", FAIL_AT="install") == second
 
 
+def test_a_compiler_that_the_first_use_installs_is_that_environments_own(clone):
+    (clone / "tools/apt.sh").write_text('apt_install() { cp "${MPICC%new}a" "$MPICC"; }')
+    assert environment(clone, "new") == clone / ".venv"
+    assert environment(clone, "new", FAIL_AT="install") == clone / ".venv"
+
+
 def test_one_that_never_worked_gives_up_the_usual_place(clone):
     assert environment(clone, "a", FAIL_AT="mpi4py-fft") is None
     assert environment(clone, "b") == clone / ".venv"
