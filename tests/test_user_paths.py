@@ -17,7 +17,7 @@ def home(here, monkeypatch):
 
 
 def names_in(folder):
-    return {path.name for path in folder.iterdir()}
+    return {path.name for path in folder.glob("[!.]*")}  # Matplotlib makes hidden ones
 
 
 def test_in_python(home, here):
