@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from acmpi.case.comparison import all_values
 from acmpi.case.examples import find_case
 from acmpi.case.paths import user_path
 from acmpi.case.schema import Case
 from acmpi.errors import InputError, RunError
 from acmpi.fields import Field
+from acmpi.parallel.agreement import require_same
 from acmpi.parallel.ranks import Ranks
 from acmpi.parallel.world import join
 from acmpi.runs import Run
@@ -101,8 +103,9 @@ def solve(
     and any other early stop raises RunError. The other arguments are those of `Simulation`.
     """
     with join(comm) as ranks:
-        read = ranks.on_root(lambda: _read(case))
-        given, is_named = GivenStart(read, initial, ranks), directory is not None
+        read, is_named = _read(case, ranks), directory is not None
+        require_same(ranks, all_values(read) | {"directory": "given" if is_named else None})
+        given = GivenStart(read, initial, ranks)
         if directory is None:
             directory = _own_directory(case, read) or directory_for(given, ranks)
     with Simulation(
@@ -117,14 +120,17 @@ def solve(
     return Run(simulation.directory)
 
 
-def _read(case: Case | PathLike | Mapping[str, Any]) -> Case:
+def _read(case: Case | PathLike | Mapping[str, Any], ranks: Ranks) -> Case:
+    """Collective. Only the root reads a file."""
+    with ranks.agreed():
+        if isinstance(case, Mapping):
+            case = Case.from_dict(case)
+        if not isinstance(case, Case | str | os.PathLike):
+            raise InputError("solve: give a Case, a case file or an example's name first.")
+    require_same(ranks, {"case": "a Case" if isinstance(case, Case) else os.fspath(case)})
     if isinstance(case, Case):
         return case
-    if isinstance(case, Mapping):
-        return Case.from_dict(case)
-    if not isinstance(case, str | os.PathLike):
-        raise InputError("solve: give a Case, a case file or an example's name first.")
-    return Case.from_file(find_case(os.fspath(case)))
+    return ranks.on_root(lambda: Case.from_file(find_case(os.fspath(case))))
 
 
 def _own_directory(source: object, case: Case) -> Path | None:

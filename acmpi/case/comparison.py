@@ -14,6 +14,12 @@ def differences(old: Case, new: Case) -> dict[str, tuple[Any, Any]]:
     return {key: pair for key, pair in pairs.items() if _bare(pair[0]) != _bare(pair[1])}
 
 
+def all_values(case: Case) -> dict[str, Any]:
+    """By dotted key, with the order of the fields and of the table's columns."""
+    orders = {"fields": list(case.fields), "output": case.formulas.columns}
+    return dict(_flattened("", case.tables())) | orders
+
+
 def _deciding_values(case: Case) -> dict[str, Any]:
     tables = case.tables()
     for key in ("end", "steady"):

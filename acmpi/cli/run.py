@@ -42,9 +42,11 @@ def command(
 ) -> int:
     """Run a case file or an example. The same command again resumes it."""
     signals.defer_for_good()  # before the imports, which an early signal would cut short
+    from acmpi.parallel.agreement import require_same
     from acmpi.simulation.loop import Loop
 
     with invocation.join() as ranks:
+        require_same(ranks, {"CASE": name, "--set": settings}, "Give every rank the same command.")
         walltime = parse_walltime(max_walltime or "0")
         case = ranks.on_root(lambda: options.read_case(name, settings))
         with Loop(

@@ -8,12 +8,16 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
+from acmpi.case.comparison import all_values
 from acmpi.case.paths import user_path
 from acmpi.case.schema import Case
 from acmpi.checks.monitor import Monitor
 from acmpi.errors import InputError
 from acmpi.model.diagnostics import Diagnostics
 from acmpi.parallel import signals
+from acmpi.parallel.agreement import require_same
 from acmpi.parallel.world import join
 from acmpi.simulation.beginning import begin
 from acmpi.simulation.outputs import Outputs
@@ -23,6 +27,7 @@ from acmpi.simulation.resume import resume
 from acmpi.simulation.schedule import Due, Schedule, Timetable
 from acmpi.simulation.stopping import Watch
 from acmpi.starts.given import GivenStart
+from acmpi.starts.identity import input_files
 from acmpi.stepping.solver import Solver
 from acmpi.storage.directory import RunDirectory
 from acmpi.sweep.costs import show
@@ -56,15 +61,9 @@ class Loop:
         overwrite: bool = False,
         write: bool = True,
     ) -> None:
-        if not isinstance(case, Case):
-            raise InputError(
-                "Simulation: give a Case first, as from acmpi.Case.from_file or from_example."
-            )
         self.case = case
-        self.directory = case.directory if directory is None else user_path(directory)
         self.stopped_by: str | None = None
         self._callbacks: list[tuple[Schedule, Callable[[Any], object]]] = []
-        self._timetable = Timetable(case.output)
         self._outputs: Outputs | None = None
         self._final_row: Diagnostics | None = None
         self._last_request = ""  # to stop, even if it came too late to matter
@@ -75,8 +74,21 @@ class Loop:
         with ExitStack() as resources:
             resources.callback(ranks.close)
             with ranks.guard():
+                with ranks.agreed():
+                    _require_case(case)
+                    self.directory = case.directory if directory is None else user_path(directory)
+                    parent = None if restart is None else user_path(restart)
+                self._timetable = Timetable(case.output)
                 store = RunDirectory(self.directory.absolute()) if write else None
-                parent = None if restart is None else user_path(restart)
+                options = {
+                    "write": bool(write),
+                    "directory": store and str(store.path),
+                    "restart": parent and str(parent.absolute()),
+                    "overwrite": bool(overwrite),
+                    "grid": None if grid is None else np.ravel(grid).tolist(),
+                    "the start's files": [str(path.absolute()) for path in input_files(case)],
+                }
+                require_same(ranks, all_values(case) | options)
                 own = None if overwrite or store is None else store.path
                 is_read = isinstance(initial, GivenStart)
                 given = initial if is_read else GivenStart(case, initial, ranks)
@@ -189,6 +201,7 @@ class Loop:
     ) -> bool:
         """Go on to the end or to `until` and return True, or stop with a checkpoint and False."""
         self._require_usable()
+        require_same(self._ranks, {"until": None if until is None else str(float(until))})
         goal, watch = self._goal(until), self._watch
         bar = ProgressBar(self.time, goal)
         with self._ranks.guard(), signals.deferred(), bar:
@@ -324,3 +337,10 @@ class Loop:
         self._require_sound()
         if self._is_closed:
             raise InputError("this simulation is closed. Make a new one to resume.")
+
+
+def _require_case(case: object) -> None:
+    if not isinstance(case, Case):
+        raise InputError(
+            "Simulation: give a Case first, as from acmpi.Case.from_file or from_example."
+        )

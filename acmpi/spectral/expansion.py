@@ -39,6 +39,11 @@ class Expansion:
         self._bases, self._matrices, self._coefficients = bases, matrices, coefficients
         self._ranks = ranks or Ranks()
 
+    @property
+    def is_distributed(self) -> bool:
+        """Whether evaluating it is collective."""
+        return self._ranks.size > 1
+
     def __call__(self, points: ArrayLike) -> np.ndarray:
         """The values, shape (n,), at points of shape (n, d)."""
         dimension = len(self._bases)

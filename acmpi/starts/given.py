@@ -18,6 +18,7 @@ from acmpi.inputs.projection import check_samples, project_samples
 from acmpi.inputs.samples import Samples, Source
 from acmpi.model.equation import Equation
 from acmpi.model.sampling import some_nodes
+from acmpi.parallel.agreement import SAME_ON_ALL, require_same
 from acmpi.parallel.pencils import block
 from acmpi.parallel.ranks import Ranks
 from acmpi.spectral.bases import bases_of
@@ -80,6 +81,8 @@ class _Function:
 
     def planes(self, case: Case, ranks: Ranks) -> list[_Plane]:
         """Collective. At every node of the grid, in calls that do not depend on the ranks."""
+        if ranks.size > 1:
+            self._require_alike(some_nodes(bases_of(case.domain), _SLAB), ranks)
         nodes = some_nodes(bases_of(case.domain), _ALL_NODES)
         x, *others = nodes.values()
         thickness = max(1, _SLAB // math.prod(each.size for each in others))
@@ -88,6 +91,17 @@ class _Function:
             for first in firsts[block(len(firsts), ranks.size, ranks.rank)]:
                 own += map(_Plane.of, self(nodes | {"x": x[first : first + thickness]}))
         return [plane for planes in ranks.gather_all(own) for plane in planes]
+
+    def _require_alike(self, nodes: Mapping[str, np.ndarray], ranks: Ranks) -> None:
+        """Collective. Each rank fills only its own part, so they must all have one function."""
+        first = ranks.on_root(lambda: self(nodes))
+        with ranks.agreed():  # the root calls it again, which shows values that are drawn
+            rounding = 1e-6 * np.ptp(first) + 1e-12 * np.abs(first).max()  # processors may differ
+            if np.abs(self(nodes) - first).max() > rounding:
+                raise InputError(
+                    f"{self._key}: the function differs between ranks, or from call to call. "
+                    f"Draw random values in an array, with a seed. {SAME_ON_ALL}"
+                )
 
 
 class _Array:
@@ -107,7 +121,7 @@ class _Array:
     def planes(self, case: Case, ranks: Ranks) -> list[_Plane]:
         """Collective."""
         planes = [_Plane.of(plane) for plane in self._array]
-        if len(set(ranks.gather_all(_digest(planes)))) > 1:
+        if len(set(ranks.gather_all((self.has_labels, _digest(planes))))) > 1:
             raise InputError(
                 f"{self._key}: the array differs between ranks. Give each rank the same whole "
                 "array; random values need a seed."
@@ -134,6 +148,7 @@ class GivenStart:
         self.digest, self.warnings = "", list[str]()
         self._starts: dict[int, _Array | _Function] = {}
         self._plain: dict[str, Any] = {}  # the settings that turn the likeness into the case
+        require_same(ranks, {"initial": _outline(initial)})
         if initial is None:
             return
         initial = _with_fields_sampled(initial, case)
@@ -289,10 +304,23 @@ def _start_from(key: str, value: Any, case: Case) -> _Array | _Function:
     return _Array(key, np.full((2,) * dimension, array) if array.ndim == 0 else array, dimension)
 
 
+def _outline(initial: Any) -> Any:
+    """All that decides which collective calls a start takes."""
+    if isinstance(initial, Mapping):
+        return {str(name): _outline(each) for name, each in initial.items()}
+    if isinstance(initial, list | tuple) and any(map(callable, initial)):
+        return [_outline(each) for each in initial]
+    if isinstance(initial, Expansion):
+        kind = "distributed field" if initial.is_distributed else "field"
+        return f"the {kind} {initial.name} at t = {initial.time}, of {initial.modes} modes"
+    return None if initial is None else "a function" if callable(initial) else "an array"
+
+
 def _with_fields_sampled(initial: Any, case: Case) -> Any:
     """Collective, for the fields of a simulation."""
     if isinstance(initial, Mapping):
-        return {name: _with_fields_sampled(each, case) for name, each in initial.items()}
+        names = sorted(initial, key=str)  # the same order on all ranks
+        return {name: _with_fields_sampled(initial[name], case) for name in names}
     if isinstance(initial, list | tuple):
         return [_finely_sampled(e, case) if isinstance(e, Expansion) else e for e in initial]
     return _finely_sampled(initial, case) if isinstance(initial, Expansion) else initial
