@@ -50,8 +50,10 @@ def meaning(case):
         CLEAN.replace("-", "\u2212"),
         CLEAN.replace(" = ", "\u00a0=\u00a0"),
         CLEAN.replace('"auto"', "\u201cauto\u201d"),
+        f"```toml\n{CLEAN}```\n",
+        CLEAN.replace("0.075", '"ε_0"') + "[parameters]\nε_0 = 0.075",
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_other_spellings_mean_the_same(variant, tmp_path):
     assert meaning(read(tmp_path, variant)) == meaning(read(tmp_path, CLEAN))

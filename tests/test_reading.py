@@ -51,6 +51,17 @@ def test_two_forms_that_are_both_defined_stay_apart(one, other):
         assert start_of(case.with_settings({f"parameters.{one}": 3})) == 32
 
 
+def test_a_name_in_any_alphabet_needs_no_quotes(here):
+    (here / "case.toml").write_text(
+        'parameters.µ = 2\n[model]\nfree_energy = "µ*η^2"\n[fields.η]\nkappa = "µ"\n'
+        "[domain]\nbounds = [[0, 1]]\nmodes = 8\n[time]\nend = 1\n",
+        encoding="utf-8",
+    )
+    case = read_case("case.toml", ("walls.x_low.value={η = 3}", "fields.η.mobility=0.5*µ"))
+    assert (case.fields["η"].kappa, case.fields["η"].mobility) == (2, 1)
+    assert case.walls.x_low.value == {"η": "3.0"}
+
+
 def test_a_third_form_is_refused():
     parameters = {"ϕ": 1, "φ": 2}
     with pytest.raises(acmpi.InputError, match="could be ϕ or φ"):

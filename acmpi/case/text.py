@@ -20,6 +20,7 @@ _MARKS = [  # UTF-32's little-endian mark begins with UTF-16's
 _STRING_OR_COMMENT = re.compile(
     r'''("""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*)'''
 )
+_BARE_KEY = re.compile(r"(?<![\w\u0300-\u036f-])[\w\u0300-\u036f-]++(?=[ \t]*[=.\]])")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 # A slip, the text that mends it, and why.
 _SLIPS = [
@@ -106,8 +107,13 @@ def _decode(raw: bytes) -> str:
 def _tidy(text: str) -> str:
     """Drop comments and mend what is unambiguous, keeping strings and line numbers."""
     pieces = _STRING_OR_COMMENT.split(re.sub(r"\r+\n|\r", "\n", text))
-    pieces[::2] = [
-        re.sub(r"(?i)\b(true|false)\b", lambda word: word[0].lower(), plain(code))
-        for code in pieces[::2]
-    ]
+    pieces[::2] = map(_mended, pieces[::2])
     return "".join(piece for piece in pieces if not piece.startswith("#"))
+
+
+def _mended(code: str) -> str:
+    """A piece of TOML that has no strings and no comments."""
+    code = re.sub(r"(?i)\b(true|false)\b", lambda word: word[0].lower(), plain(code))
+    code = re.sub(r"(?m)^ *```(toml)? *$", "", code)  # copied from a manual with its fence
+    # TOML wants quotes around a key such as µ.
+    return _BARE_KEY.sub(lambda key: key[0] if key[0].isascii() else f'"{key[0]}"', code)
