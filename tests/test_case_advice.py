@@ -132,6 +132,17 @@ def test_a_start_is_sent_to_where_its_form_has_it():
     assert followed(tables, "initial") == acmpi.Case.from_dict(FIELDS)
     tables = changed(PAPER, {"model.initial": "x", "initial.expression": None})
     assert followed(tables, "model.initial") == acmpi.Case.from_dict(PAPER)
+    for tables in (PAPER, FIELDS):
+        assert (
+            followed(changed(tables, {"initial": "y"}), "initial")
+            .formulas.fields[0]
+            .initial.expression
+            == "y"
+        )
+    start = (
+        followed(changed(FIELDS, {"fields.u.file": "a.png"}), "fields.u.file").fields["u"].initial
+    )
+    assert (start.file, start.expression, start.noise) == ("a.png", None, 0.1)
     advice = refusal(changed(FIELDS, {"fields.u.initial": "0.1*rand()"}))
     assert "fields.u.initial.noise" in advice and " initial." not in advice
 
@@ -188,6 +199,12 @@ HOT = {"model.temperature": 1, "time.tolerance": None, "time.steady": None}
             {"fields.u.initial": {"voronoi": 9}, "model.free_energy": "0", "walls": None},
             "Under [fields.u], add count = 8",
             {"fields.u.count": 8},
+        ),
+        (
+            PAPER,
+            {"initial": None, "model.noise": 0.1},
+            'under [initial], beside a line such as expression = "0"',
+            {"model.noise": None, "initial": {"noise": 0.1, "expression": "0"}},
         ),
         (PAPER, {"initial": {"voronoi": 9}}, "Or remove it", {"initial.voronoi": None}),
         (

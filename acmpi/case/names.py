@@ -20,7 +20,7 @@ _TAKEN_FOR_FIELDS = "|".join(
     ["i", "sum", *FUNCTIONS.keys() - {"xlogx"}, r"(previous_)?coefficients\w*", "matrix_[xyz]"]
 )
 COORDINATES = ("x", "y", "z", "t")
-_PLAIN_TEXTS = ("file", "dataset", "directory", "boundary", "basis", "scheme", "dynamics")
+_PLAIN_TEXTS = ("file", "dataset", "directory")
 
 
 def entry(table: Any, key: str) -> Any:

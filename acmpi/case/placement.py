@@ -16,6 +16,7 @@ from acmpi.errors import nearest
 Path = tuple[str, ...]
 
 _OTHER_NAMES = {"gamma": "mobility", "eps": "epsilon", "tau": "dt", "m": "modes", "tend": "end"}
+_ORIGINS = {"expression", "file", "voronoi"}  # of a start, which has one of them
 _NEEDS_FIELDS = "It needs model.free_energy and [fields.NAME] in place of model.epsilon"
 # For the keys that only the other form has.
 _IN_THE_PAPERS_FORM = {
@@ -47,11 +48,11 @@ def advice_on(place: Path, key: str, tables: Mapping[str, Any]) -> str:
         return f"Valid are: {', '.join(local)}."
     if name in foreign:
         return foreign[name]
+    if name == key == "initial" and not isinstance(value, dict) and not has_fields(tables):
+        name = "expression"
     if name in local:
         return f"Did you mean {name}?"
     home = next(home for home, keys in homes.items() if name in keys)
-    if name == "initial" and not isinstance(value, dict) and not has_fields(tables):
-        home, name = ("initial",), "expression"
     return f"Did you mean {'.'.join((*home, name))}? {_how_to_move(home, name, value, tables)}"
 
 
@@ -83,12 +84,17 @@ def _how_to_move(home: Path, name: str, value: Any, tables: Mapping[str, Any]) -
     if home[0] == "fields" and "initial" in (*home[2:], name):
         # In one line, since a field that has a line initial = ... cannot have that section too.
         start = _as_start(_at((*home[:2], "initial"), tables))
-        start |= _as_start(value) if name == "initial" else {name: value}
-        if "noise" in start and not start.keys() & {"expression", "file", "voronoi"}:
+        added = _as_start(value) if name == "initial" else {name: value}
+        if added.keys() & _ORIGINS:
+            start = {key: each for key, each in start.items() if key not in _ORIGINS}
+        start |= added
+        if "noise" in start and not start.keys() & _ORIGINS:
             start = {"expression": "0"} | start
         return f"Under [{'.'.join(home[:2])}], make the start initial = {_inline(start)}."
     if entry(_at(home, tables), name) is not None:
         return f"[{'.'.join(home)}] has it already, so remove this one."
+    if name == "noise" and not _as_start(_at(home, tables)).keys() & _ORIGINS:
+        return 'It belongs under [initial], beside a line such as expression = "0".'
     return f"It belongs under [{'.'.join(home)}]."
 
 

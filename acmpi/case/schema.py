@@ -175,9 +175,10 @@ class Case(Outline):
 def _describe(error: Mapping[str, Any], tables: Mapping[str, Any]) -> str:
     cause = error.get("ctx", {}).get("error", error["msg"])
     place = tuple(map(str, error["loc"]))
-    key = ".".join([*place, *([cause.key] if isinstance(cause, KeyProblem) else [])])
     if isinstance(cause, Misplaced):
-        return f"{key}: {cause} {advice_on(place + cause.path[:-1], cause.path[-1], tables)}"
+        path = place + cause.path
+        return f"{'.'.join(path)}: {cause} {advice_on(path[:-1], path[-1], tables)}"
+    key = ".".join([*place, *([cause.key] if isinstance(cause, KeyProblem) else [])])
     if has_fields(tables):  # then there is no section [initial] to send anybody to
         field = own[0] if (own := re.match(r"fields\.\w+", key)) else "fields.NAME"
         cause = re.sub(r"(?<= )initial\.(?=\w)", f"{field}.initial.", str(cause))

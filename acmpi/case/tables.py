@@ -96,8 +96,9 @@ class Table(BaseModel):
     @classmethod
     def _respell_keys(cls, table: Any) -> Any:
         if not isinstance(table, dict):
-            keys = ", ".join(list(cls.model_fields)[:3])
-            raise ValueError(f"must be a section: write [{cls.heading}] above keys such as {keys}.")
+            if cls.heading == "initial":
+                raise Misplaced((), "must be a section.")
+            raise ValueError(f"must be a section: write [{cls.heading}] above its keys.")
         respelled = {}
         for key, value in table.items():
             name = cls.spelling(str(key))

@@ -58,7 +58,8 @@ def _idle_settings(case: Case) -> Iterator[str]:
 
 def _missing_starts(case: Case) -> Iterator[str]:
     for field in case.formulas.fields:
-        if field.is_cahn_hilliard and field.initial.is_random and field.number <= 1:
+        is_first = field.number <= 1  # of its family
+        if field.is_cahn_hilliard and field.initial.is_random and is_first:
             yield (
                 f"{field.initial.key}: none is given, so {field.group} starts from random values "
                 "between -1 and 1, and as a Cahn-Hilliard field keeps their mean of about 0. Give "

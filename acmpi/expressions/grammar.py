@@ -75,7 +75,7 @@ def parse(
     """
 
     def look_up(typed: str) -> Expression:
-        note(typed, name := known(typed, names))
+        note(typed, name := _known(typed, names))
         return names[name]
 
     if len(text) > MAX_CHARACTERS:
@@ -141,7 +141,7 @@ class _Converter:
             case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
                 return apply(_OPERATORS[type(operator)], convert(left), convert(right))
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-                count, build = self._functions[known(name, self._functions, "function")]
+                count, build = self._functions[_known(name, self._functions, "function")]
                 if build is _xlogx and len(arguments) == 1:
                     raise ValueError(
                         f"xlogx() needs a cutoff as its second argument. {_ON_CUTOFFS}"
@@ -166,7 +166,7 @@ class _Converter:
         )
 
 
-def known(typed: str, names: Collection[str], kind: str = "name") -> str:
+def _known(typed: str, names: Collection[str], kind: str = "name") -> str:
     """The one of `names` that is meant."""
     matches = meanings(typed, names)
     if len(matches) > 1:
