@@ -40,10 +40,6 @@ class MissingSource(InputError):
     """The samples are gone, as opposed to being there and unreadable."""
 
 
-def refusal(path: Path, problem: str, key: str = "initial") -> InputError:
-    return InputError(f"{key}.file: {path}: {problem}")
-
-
 @dataclass(frozen=True)
 class Source:
     """A file, and the table that asks for it."""

@@ -57,8 +57,11 @@ class Reading:
     def judge(self, now: "Reading") -> Verdict:
         if now.samples == self.samples:
             return Verdict.SAME
-        has_gone_on = now.run == self.run and now.time > self.time
-        return Verdict.GONE_ON if has_gone_on else Verdict.OTHER
+        return Verdict.GONE_ON if now.is_later_than(self) else Verdict.OTHER
+
+    def is_later_than(self, other: "Reading") -> bool:
+        """In one and the same run."""
+        return self.run == other.run and self.time > other.time
 
 
 @dataclass(frozen=True)

@@ -26,22 +26,20 @@ def judge_parent(restarted_from: str, source: Path, own: RunDirectory) -> Verdic
     if not restarted_from.startswith("{"):
         return _judge_fingerprint(restarted_from, source, own)
     record = json.loads(restarted_from)
-    then, run = Reading(**record["reading"]), _run_of(source)
-    if source != run and not source.exists():  # pruned, if it is the very checkpoint
-        if source != RunDirectory(run).file_for("checkpoint", record["step"]):
-            return Verdict.OTHER
-        is_pruned, header = True, _newest_checkpoint(run)
-    else:
-        is_pruned, header = False, _newest_checkpoint(source)
+    run = _run_of(source)
+    is_pruned = source != run and not source.exists()
+    if is_pruned and source != RunDirectory(run).file_for("checkpoint", record["step"]):
+        return Verdict.OTHER
     is_in_place = not _places(source, own).isdisjoint(record["places"])
+    header = _newest_checkpoint(run if is_pruned else source)
     if header is None:
         return Verdict.SAME if is_in_place else Verdict.OTHER
-    now = Reading.of_run(header, header.fields)
-    if now == dataclasses.replace(then, run=now.run):
+    then, now = Reading(**record["reading"]), Reading.of_run(header, header.fields)
+    if (now.samples, now.time) == (then.samples, then.time):
         return Verdict.SAME
-    if not (is_in_place and now.run == then.run and now.time > then.time):
+    if source.is_file() or not (is_in_place and now.is_later_than(then)):
         return Verdict.OTHER
-    return Verdict.SAME if is_pruned else Verdict.GONE_ON if source.is_dir() else Verdict.OTHER
+    return Verdict.SAME if is_pruned else Verdict.GONE_ON
 
 
 def _judge_fingerprint(fingerprint: str, source: Path, own: RunDirectory) -> Verdict:
