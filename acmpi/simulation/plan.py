@@ -19,7 +19,7 @@ from acmpi.model.sampling import sample, some_nodes, start_values
 from acmpi.parallel.memory import memory_limit
 from acmpi.parallel.ranks import Ranks
 from acmpi.simulation.defaults import stored_case, survey_inputs, with_defaults
-from acmpi.stepping.corrector import STORED_RESIDUALS
+from acmpi.stepping.anderson import STORED_RESIDUALS
 from acmpi.stepping.solver import levels_kept
 from acmpi.sweep.costs import choose_grid, show, step_cost
 

@@ -4,18 +4,13 @@ import itertools
 import math
 import operator
 from collections.abc import Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
 
 from acmpi.case.schema import Case
 from acmpi.model.equation import Curvature
-from acmpi.model.forces import Terms
-from acmpi.spectral.axes import Axis
-from acmpi.spectral.passes import ModalFormula, ModalPass
 from acmpi.stepping.control import ChosenSteps, Step
-from acmpi.stepping.corrector import Corrector, Solution, lagrange_weights
+from acmpi.stepping.corrector import Corrector, Solution
 from acmpi.stepping.levels import BdfMemory
+from acmpi.stepping.review import Review, Reviewer
 from acmpi.stepping.state import State
 
 _MOST_GROWTH = {1: 2.0, 2: 2.0, 3: 1.5, 4: 1.25, 5: 1.12}  # of a step, by order
@@ -26,30 +21,6 @@ _STEPS_BETWEEN_MEASUREMENTS = 16
 _MOST_REJECTIONS = 200  # in a row
 _MOST_ENERGY_REJECTIONS = 3  # the energy is an estimate, whose bias no short step removes
 _FEWEST_DRIVEN_STEPS = 100  # so that a pulse in time is not stepped over
-
-
-class Review(NamedTuple):
-    """Of a trial level. Errors are root mean squares, and all but `means` are by group."""
-
-    distances: list[list[float]]  # from the polynomials of the order below, this order and above
-    changes: list[float]  # from the newest level
-    sizes: list[float]
-    variations: list[float]
-    means: list[float]
-
-
-@ModalFormula
-def _review(
-    trial: Any, levels: list[Any], weights: list[Any], terms: Terms, integrals: Any, mean: Any
-) -> Any:
-    differences = [level - levels[0] for level in levels[1:]]
-    change, sums = trial - levels[0], []
-    for of_order in weights:
-        error = change - sum(w * d for w, d in zip(of_order, differences, strict=True))
-        sums.append(terms.if_free(error * error))  # a wall's value is given, and may jump
-    constant = integrals[0] * integrals[1]
-    deviation = trial - mean * constant
-    return [*sums, change * change, deviation * deviation, deviation * constant]
 
 
 class BdfMarch:
@@ -63,9 +34,7 @@ class BdfMarch:
         self._round_off = 1e-14 if state.equation.is_double else 2e-7
         is_driven = state.equation.depends_on_time
         self._longest = case.time.end / _FEWEST_DRIVEN_STEPS if is_driven else math.inf
-        self._weights = np.zeros((3, state.levels.count - 1, 1, 1, 1))
-        self._means = np.zeros((state.space.fields, 1, 1))
-        self._reviews: dict[int, ModalPass] = {}
+        self._review = Reviewer(state)
 
     def advance(self, end: float) -> None:
         state, progress = self._state, self._state.progress
@@ -99,8 +68,7 @@ class BdfMarch:
         state.levels.trial[...] = state.sweep.work[...] = state.levels[0]
         _, curvatures = state.forces.watching(progress.time)
         rates = state.squared_rates()
-        # The first review finds the means, about which the second takes the variation.
-        review = self._look(self._look([0.0] * state.space.fields, []).means, [])
+        review = self._review.afresh()
         zeros = [0.0] * len(groups)
         progress.bdf = BdfMemory(1, 0, math.inf, curvatures, zeros, zeros, review.means)
         progress.error_scales = tuple(self._scales(review, progress.bdf)[0])
@@ -144,36 +112,12 @@ class BdfMarch:
         if solution is None:
             return None, {}, None
         orders = [k for k in (order - 1, order, order + 1) if 1 <= k < len(distances)]
-        review = self._look(memory.means, [distances[: k + 1] for k in orders])
+        review = self._review(memory.means, [distances[: k + 1] for k in orders])
         allowed, errors = self._allowed(self._scales(review, memory)[0], review.means), {}
         for k, by_group in zip(orders, review.distances, strict=False):
             relative = math.hypot(*(d / most for d, most in zip(by_group, allowed, strict=True)))
             errors[k] = relative / (alphas[k] * distances[k])
         return solution, errors, review
-
-    def _look(self, means: Sequence[float], polynomials: Sequence[Sequence[float]]) -> Review:
-        """Compare the trial with the polynomials through the levels at these distances."""
-        state, space, levels = self._state, self._state.space, self._state.levels
-        self._weights[...], self._means[:, 0, 0] = 0, means
-        for weights, distances in zip(self._weights, polynomials, strict=False):
-            weights[: len(distances) - 1, 0, 0, 0] = lagrange_weights(distances)[1:]
-        if levels.turn not in self._reviews:
-            past = [levels[age] for age in range(levels.count)]
-            by_order = [list(of_order) for of_order in self._weights]
-            integrals = space.by_row_and_column(np.multiply, Axis.integrals)
-            inputs = [levels.trial, past, by_order, state.forces.terms, integrals, self._means]
-            self._reviews[levels.turn] = _review.bind(space, inputs, sums=6)
-        sums = self._reviews[levels.turn]().T / space.volume
-        *errors, changes, deviations, shifts = sums.tolist()
-        means = [mean + shift for mean, shift in zip(means, shifts, strict=True)]
-        variances = [max(0.0, d - s * s) for d, s in zip(deviations, shifts, strict=True)]
-        squares = [v + mean * mean for v, mean in zip(variances, means, strict=True)]
-
-        def by_group(values: list[float]) -> list[float]:
-            return [math.sqrt(sum(values[group])) for group in state.equation.groups]
-
-        gaps = [by_group(of_order) for of_order in errors]
-        return Review(gaps, by_group(changes), by_group(squares), by_group(variances), means)
 
     def _scales(self, review: Review, memory: BdfMemory) -> tuple[list[float], list[float]]:
         """Each group's error scale and drift.

@@ -6,7 +6,6 @@ With P the polynomial through the past levels, taken at the new time, the formul
 
 Each *evaluation* takes N at the present guess, divides the mismatch by α + m (κλ + B), and adds
 that *residual* to the guess. Anderson's method then finds the best mix of all guesses so far.
-They all lie in the span of the residuals, so only those are stored, and single precision is ample.
 """
 
 import math
@@ -18,10 +17,11 @@ import numpy as np
 from acmpi.model.equation import Curvature
 from acmpi.model.forces import Terms
 from acmpi.spectral.passes import ModalFormula, ModalPass
+from acmpi.stepping.anderson import STORED_RESIDUALS, Anderson
+from acmpi.stepping.review import lagrange_weights
 from acmpi.stepping.state import State
 from acmpi.stepping.stepper import flushed
 
-STORED_RESIDUALS = 6
 _MOST_EVALUATIONS = 18
 _MOST_AMPLIFICATION = 10.0
 _NEGLIGIBLE_RESIDUAL = 1e-4  # of the allowed error
@@ -115,7 +115,7 @@ class Corrector:
         for group, curvature, error in zip(state.equation.groups, curvatures, allowed, strict=True):
             self._b[group] = max(curvature.most, 0.0) / 2
             self._unit[group] = error * math.sqrt(state.space.volume)
-        mixer = _Anderson()
+        mixer = Anderson()
         bulk_energy, met = state.forces.watching(time)
         # The first residual takes the energy on from P, to second order.
         modal_energy, first = self._correct(mixer)
@@ -130,7 +130,7 @@ class Corrector:
             if is_negligible or (is_damped and residual * amplification <= 1):
                 return Solution(count, energy, met, seen_gain)
             if mixer.size == STORED_RESIDUALS:
-                mixer = _Anderson()
+                mixer = Anderson()
             state.forces(time)
             count, residual = count + 1, self._correct(mixer)[1]
             if count == 2:
@@ -138,7 +138,7 @@ class Corrector:
             if count > _MOST_EVALUATIONS or not residual <= 10 * first:
                 return None
 
-    def _correct(self, mixer: "_Anderson") -> tuple[float, float]:
+    def _correct(self, mixer: Anderson) -> tuple[float, float]:
         """Improve the guess from its forces. Returns the modal energy and the residual's size."""
         by_field = self._pass(_correction, mixer.size)().tolist()
         modal_energy, *products = map(sum, zip(*by_field, strict=True))
@@ -193,40 +193,3 @@ class Corrector:
         inputs = [levels.trial, self._anchor, terms, self._alpha, self._b, self._unit, stored]
         outputs = [*guesses, self._residuals[len(stored)]]
         return formula.bind(space, inputs, outputs, sums=2 + len(stored))
-
-
-class _Anderson:
-    """The small algebra: each guess is held as the first guess plus shares of the residuals."""
-
-    def __init__(self) -> None:
-        self.size = 0
-        self._products = np.zeros((STORED_RESIDUALS, STORED_RESIDUALS))
-        self._improved = np.zeros((STORED_RESIDUALS, STORED_RESIDUALS))  # guess plus residual
-
-    def add(self, products: Sequence[float]) -> np.ndarray | None:
-        """From a new residual's products with all, the shares to add to its improved guess."""
-        newest, size = self.size, self.size + 1
-        self.size = size
-        self._products[newest, :size] = self._products[:size, newest] = products
-        self._products[newest, newest] *= 1 + 1e-6  # by the error of single precision
-        self._improved[newest, newest] = 1
-        guess, shares = self._improved[newest], None
-        if newest and products[-1] > 0:
-            mix = np.linalg.solve(self._products[:size, :size], np.ones(size))  # the least residual
-            guess = mix / mix.sum() @ self._improved[:size]
-            shares = (guess - self._improved[newest])[:size]
-        if size < STORED_RESIDUALS:
-            self._improved[size] = guess
-        return shares
-
-
-def lagrange_weights(distances: Sequence[float]) -> list[float]:
-    """Of the levels that lie these distances back, in the polynomial through them."""
-    weights = []
-    for own in distances:
-        weight = 1.0
-        for other in distances:
-            if other != own:
-                weight *= other / (other - own)
-        weights.append(weight)
-    return weights

@@ -1,0 +1,87 @@
+"""Measure a trial level of bdf against the polynomials through the past levels."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from acmpi.model.forces import Terms
+from acmpi.spectral.axes import Axis
+from acmpi.spectral.passes import ModalFormula, ModalPass
+from acmpi.stepping.state import State
+
+
+class Review(NamedTuple):
+    """Of a trial level. Errors are root mean squares, and all but `means` are by group."""
+
+    distances: list[list[float]]  # from the polynomials of the order below, this order and above
+    changes: list[float]  # from the newest level
+    sizes: list[float]
+    variations: list[float]
+    means: list[float]
+
+
+@ModalFormula
+def _review(
+    trial: Any, levels: list[Any], weights: list[Any], terms: Terms, integrals: Any, mean: Any
+) -> Any:
+    differences = [level - levels[0] for level in levels[1:]]
+    change, sums = trial - levels[0], []
+    for of_order in weights:
+        error = change - sum(w * d for w, d in zip(of_order, differences, strict=True))
+        sums.append(terms.if_free(error * error))  # a wall's value is given, and may jump
+    constant = integrals[0] * integrals[1]
+    deviation = trial - mean * constant
+    return [*sums, change * change, deviation * deviation, deviation * constant]
+
+
+class Reviewer:
+    """Of `levels.trial`. All methods are collective."""
+
+    def __init__(self, state: State) -> None:
+        self._state = state
+        self._weights = np.zeros((3, state.levels.count - 1, 1, 1, 1))
+        self._means = np.zeros((state.space.fields, 1, 1))
+        self._reviews: dict[int, ModalPass] = {}
+
+    def afresh(self) -> Review:
+        """With no past: one pass finds the means, about which a second takes the variation."""
+        means = self([0.0] * self._state.space.fields, []).means
+        return self(means, [])
+
+    def __call__(self, means: Sequence[float], polynomials: Sequence[Sequence[float]]) -> Review:
+        """Compare the trial with the polynomials through the levels at these distances."""
+        state, space, levels = self._state, self._state.space, self._state.levels
+        self._weights[...], self._means[:, 0, 0] = 0, means
+        for weights, distances in zip(self._weights, polynomials, strict=False):
+            weights[: len(distances) - 1, 0, 0, 0] = lagrange_weights(distances)[1:]
+        if levels.turn not in self._reviews:
+            past = [levels[age] for age in range(levels.count)]
+            by_order = [list(of_order) for of_order in self._weights]
+            integrals = space.by_row_and_column(np.multiply, Axis.integrals)
+            inputs = [levels.trial, past, by_order, state.forces.terms, integrals, self._means]
+            self._reviews[levels.turn] = _review.bind(space, inputs, sums=6)
+        sums = self._reviews[levels.turn]().T / space.volume
+        *errors, changes, deviations, shifts = sums.tolist()
+        means = [mean + shift for mean, shift in zip(means, shifts, strict=True)]
+        variances = [max(0.0, d - s * s) for d, s in zip(deviations, shifts, strict=True)]
+        squares = [v + mean * mean for v, mean in zip(variances, means, strict=True)]
+
+        def by_group(values: list[float]) -> list[float]:
+            return [math.sqrt(sum(values[group])) for group in state.equation.groups]
+
+        gaps = [by_group(of_order) for of_order in errors]
+        return Review(gaps, by_group(changes), by_group(squares), by_group(variances), means)
+
+
+def lagrange_weights(distances: Sequence[float]) -> list[float]:
+    """Of the levels that lie these distances back, in the polynomial through them."""
+    weights = []
+    for own in distances:
+        weight = 1.0
+        for other in distances:
+            if other != own:
+                weight *= other / (other - own)
+        weights.append(weight)
+    return weights
