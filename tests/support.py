@@ -68,6 +68,11 @@ def mixed_case(dimension=2, **settings):
     return case.with_settings({key.replace("__", "."): value for key, value in settings.items()})
 
 
+def problem(name, **settings):
+    settings = {key.replace("__", "."): value for key, value in settings.items()}
+    return acmpi.Case.from_file(TESTS / "problems" / f"{name}.toml", settings)
+
+
 def write_case(folder, dimension=2, **settings):
     path = Path(folder, "case-file.toml")
     path.write_text(make_case(dimension, **settings).to_toml())

@@ -4,16 +4,11 @@ import shutil
 
 import numpy as np
 import pytest
-from support import TESTS, make_case, run_steps, solve, values_of
+from support import TESTS, make_case, problem, run_steps, solve, values_of
 
 import acmpi
 from acmpi.case.examples import examples
 from acmpi.simulation.plan import Plan
-
-
-def problem(name, **settings):
-    settings = {key.replace("__", "."): value for key, value in settings.items()}
-    return acmpi.Case.from_file(TESTS / "problems" / f"{name}.toml", settings)
 
 
 @pytest.mark.parametrize("dt", ["as given", None])

@@ -92,6 +92,7 @@ class BdfMarch:
         state.levels.accept()
         result = self._solve(half, (half,), step.arrival, 1, memory)
         state.levels[0][...] = state.levels.trial
+        state.levels.trial[...] = 0  # it is the oldest level again, and no weight undoes a NaN
         state.levels.take_back()
         return result
 
