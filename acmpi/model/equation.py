@@ -96,6 +96,10 @@ class Equation:
         sizes = [len(list(run)) for _, run in itertools.groupby(f.group for f in self.fields)]
         return [slice(*pair) for pair in itertools.pairwise([0, *itertools.accumulate(sizes)])]
 
+    def norms_by_group(self, squares: Sequence[float]) -> list[float]:
+        """From a squared norm for each field."""
+        return [math.sqrt(sum(squares[group])) for group in self.groups]
+
     @cached_property
     def sources(self) -> list[Expression | None]:
         pairs = zip(self.fields, self.slopes, strict=True)

@@ -105,11 +105,15 @@ class BdfMarch:
         sizes = self._state.progress.error_scales, memory.means
         allowed = self._allowed(*sizes)
         rounding = max(map(operator.truediv, self._rounding(*sizes), allowed))
-        self._corrector.predict(distances[: order + 1], alphas[order], time)
+        # At rest, nothing would correct a motion that the prediction kept up.
+        known = distances[:1] if memory.is_at_rest else distances[: order + 1]
+        self._corrector.predict(known, alphas[order], time)
         # The curvatures tell nothing of how the fields drive each other, so that is measured.
         is_due = (self._state.progress.step + 1) % _STEPS_BETWEEN_MEASUREMENTS == 0
         seen_gain = 1.0 if is_due else memory.seen_gain
-        solution = self._corrector.solve(time, order, curvatures, allowed, rounding, seen_gain)
+        solution = self._corrector.solve(
+            time, order, curvatures, allowed, rounding, self._tolerance, seen_gain
+        )
         if solution is None:
             return None, {}, None
         orders = [k for k in (order - 1, order, order + 1) if 1 <= k < len(distances)]
@@ -172,6 +176,7 @@ class BdfMarch:
         factors = {k: min(_MOST_GROWTH[k], _factor(errors[k], k)) for k in candidates}
         best = max(factors, key=lambda k: (factors[k], k))
         progress.next_dt = step.dt * (factors[best] if may_grow else min(1.0, factors[best]))
+        best = 1 if solution.is_at_rest else best
         scales, drifts = self._scales(review, memory)
         progress.bdf = BdfMemory(
             order=best,
@@ -182,6 +187,7 @@ class BdfMarch:
             drifts=drifts,
             means=review.means,
             seen_gain=solution.seen_gain,
+            is_at_rest=solution.is_at_rest,
         )
         progress.error_scales = tuple(scales)
         progress.speed = math.hypot(*review.changes) / step.dt

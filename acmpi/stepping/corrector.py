@@ -6,9 +6,14 @@ With P the polynomial through the past levels, taken at the new time, the formul
 
 Each *evaluation* takes N at the present guess, divides the mismatch by α + m (κλ + B), and adds
 that *residual* to the guess. Anderson's method then finds the best mix of all guesses so far.
+
+A small residual need not mean a small error. A front moves against no stiffness at all, so its
+error is up to mB/α times its residual. That much must be a small share of the step's own motion.
 """
 
+import itertools
 import math
+import operator
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -23,8 +28,9 @@ from acmpi.stepping.state import State
 from acmpi.stepping.stepper import flushed
 
 _MOST_EVALUATIONS = 18
-_MOST_AMPLIFICATION = 10.0
-_NEGLIGIBLE_RESIDUAL = 1e-4  # of the allowed error
+_MOST_AMPLIFICATION = 10.0  # from a residual to the error of any but the slow motions
+_SLOW_SHARE = 100  # tolerances: the share of a step's motion that may be wrong at the very worst
+_NEGLIGIBLE_RESIDUAL = 1e-6  # of the allowed error; a motion with less counts as rest
 # By order: 0.4 of the factor by which the formula itself damps an oscillation of a slow mode.
 _DAMPED_BY_THE_FORMULA = {1: 0.8, 2: 1.1, 3: 1.5, 4: 2.0, 5: 3.0}
 
@@ -34,6 +40,19 @@ class Solution(NamedTuple):
     energy: float
     curvatures: list[Curvature]
     seen_gain: float
+    is_at_rest: bool  # its motion is too slow to show in a residual
+
+
+class Correction(NamedTuple):
+    """What one evaluation found. Sizes are in allowed errors."""
+
+    energy: float  # its modal part
+    motions: list[float]  # by group: the size of y′/α
+    residuals: list[float]
+
+    @property
+    def residual(self) -> float:
+        return math.hypot(*self.residuals)
 
 
 @ModalFormula
@@ -48,15 +67,17 @@ def _prediction(levels: list[Any], values: list[Any], slopes: list[Any]) -> list
 def _correction(
     guess: Any, anchor: Any, terms: Terms, alpha: Any, b: Any, unit: Any, earlier: list[Any]
 ) -> list[Any]:
-    """The next guess, twice, and the residual; the energy's modal part; the residual's products."""
+    """The next guess, twice, and the residual; then the sums of a `Correction`."""
     stiffness = terms.stiffness() + b
-    mismatch = terms.if_free(terms.rate(guess) - alpha * (guess - anchor))
+    motion = terms.if_free(guess - anchor)
+    mismatch = terms.if_free(terms.rate(guess)) - alpha * motion
     residual = mismatch / (alpha + terms.mobility() * stiffness)
     improved = flushed(guess + residual)
     energy_change = (terms.potential(guess) + stiffness * residual / 2) * residual
-    scaled = residual * (1 / unit)
+    scaled, motion = residual * (1 / unit), motion * (1 / unit)
     products = [scaled * other for other in (*earlier, scaled)]
-    return [improved, improved, scaled, terms.gradient_energy(guess) + energy_change, *products]
+    energy = terms.gradient_energy(guess) + energy_change
+    return [improved, improved, scaled, energy, motion * motion, *products]
 
 
 @ModalFormula
@@ -104,6 +125,7 @@ class Corrector:
         curvatures: Sequence[Curvature],
         allowed: Sequence[float],
         rounding: float,
+        tolerance: float,
         seen_gain: float,
     ) -> Solution | None:
         """None if the step is too long. `allowed` is each group's root-mean-square error.
@@ -118,36 +140,57 @@ class Corrector:
         mixer = Anderson()
         bulk_energy, met = state.forces.watching(time)
         # The first residual takes the energy on from P, to second order.
-        modal_energy, first = self._correct(mixer)
-        energy, gain = bulk_energy + modal_energy, self._gain(met)
-        if not (first < 1e30 and math.isfinite(energy)):
+        first = latest = self._correct(mixer)
+        energy, gain = bulk_energy + first.energy, self._gain(met)
+        if not (first.residual < 1e30 and math.isfinite(energy)):
             return None
         amplification = min(_MOST_AMPLIFICATION, gain / max(1 - gain, 1e-9))
-        count, residual = 1, first
-        while True:
-            is_damped = self._damps(order, max(gain, seen_gain), count) or residual <= first / 10
-            is_negligible = residual <= max(rounding, _NEGLIGIBLE_RESIDUAL)
-            if is_negligible or (is_damped and residual * amplification <= 1):
-                return Solution(count, energy, met, seen_gain)
+        slownesses, negligible = self._slownesses(), max(rounding, _NEGLIGIBLE_RESIDUAL)
+        for count in itertools.count(1):
+            residual = latest.residual
+            slow_error = math.hypot(*map(operator.mul, latest.residuals, slownesses))
+            follows = slow_error <= max(1, _SLOW_SHARE * tolerance * math.hypot(*latest.motions))
+            is_damped = self._damps(order, max(gain, seen_gain), count)
+            is_small = (
+                is_damped or residual <= first.residual / 10
+            ) and residual * amplification <= 1
+            if residual <= negligible or (is_small and follows):
+                pairs = zip(latest.motions, slownesses, strict=True)
+                is_at_rest = all(motion <= negligible * slowness for motion, slowness in pairs)
+                return Solution(count, energy, met, seen_gain, is_at_rest)
+            if count == _MOST_EVALUATIONS:
+                break
             if mixer.size == STORED_RESIDUALS:
                 mixer = Anderson()
             state.forces(time)
-            count, residual = count + 1, self._correct(mixer)[1]
-            if count == 2:
-                seen_gain = min(1.0, residual / first)
-            if count > _MOST_EVALUATIONS or not residual <= 10 * first:
-                return None
+            latest = self._correct(mixer)
+            if count == 1:
+                seen_gain = min(1.0, latest.residual / first.residual)
+            if not latest.residual <= 10 * first.residual:
+                break
+        return None
 
-    def _correct(self, mixer: Anderson) -> tuple[float, float]:
-        """Improve the guess from its forces. Returns the modal energy and the residual's size."""
-        by_field = self._pass(_correction, mixer.size)().tolist()
-        modal_energy, *products = map(sum, zip(*by_field, strict=True))
-        if not products[-1] < 1e60:
-            return math.nan, math.inf
-        if (shares := mixer.add(products)) is not None:
+    def _correct(self, mixer: Anderson) -> Correction:
+        """Improve the guess from its forces."""
+        sums = self._pass(_correction, mixer.size)().T.tolist()
+        energy, _, *products = map(sum, sums)
+        if products[-1] < 1e60 and (shares := mixer.add(products)) is not None:
             self._shares[: mixer.size, 0, 0, 0] = shares
             self._pass(_mixture, mixer.size)()
-        return modal_energy, math.sqrt(products[-1])
+        by_group = self._state.equation.norms_by_group
+        return Correction(energy, by_group(sums[1]), by_group(sums[-1]))
+
+    def _slownesses(self) -> list[float]:
+        """For each group, mB/α at the wave number of its fronts."""
+        equation, slownesses = self._state.equation, []
+        for group in equation.groups:
+            field, b = equation.fields[group.start], self._b[group.start].item()
+            mobility = field.mobility
+            if field.is_cahn_hilliard:
+                of_fronts = b / (4 * field.kappa) if field.kappa else math.inf
+                mobility *= min(self._largest_eigenvalue, of_fronts)
+            slownesses.append(mobility * b / self._alpha.item())
+        return slownesses
 
     def _damps(self, order: int, gain: float, evaluations: int) -> bool:
         """Extrapolation magnifies an oscillation 2^(k+1) times, and the evaluations must undo that.
@@ -192,4 +235,4 @@ class Corrector:
             return formula.bind(space, [levels.trial, stored, shares, self._unit], guesses)
         inputs = [levels.trial, self._anchor, terms, self._alpha, self._b, self._unit, stored]
         outputs = [*guesses, self._residuals[len(stored)]]
-        return formula.bind(space, inputs, outputs, sums=2 + len(stored))
+        return formula.bind(space, inputs, outputs, sums=3 + len(stored))

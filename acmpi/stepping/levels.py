@@ -20,6 +20,7 @@ class BdfMemory(NamedTuple):
     drifts: Sequence[float]  # how far the mean has travelled
     means: Sequence[float]  # for each field
     seen_gain: float = 0.0  # the share of a residual that an evaluation last left
+    is_at_rest: bool = False
 
 
 @dataclass

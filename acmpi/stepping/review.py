@@ -1,6 +1,5 @@
 """Measure a trial level of bdf against the polynomials through the past levels."""
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -67,10 +66,7 @@ class Reviewer:
         means = [mean + shift for mean, shift in zip(means, shifts, strict=True)]
         variances = [max(0.0, d - s * s) for d, s in zip(deviations, shifts, strict=True)]
         squares = [v + mean * mean for v, mean in zip(variances, means, strict=True)]
-
-        def by_group(values: list[float]) -> list[float]:
-            return [math.sqrt(sum(values[group])) for group in state.equation.groups]
-
+        by_group = state.equation.norms_by_group
         gaps = [by_group(of_order) for of_order in errors]
         return Review(gaps, by_group(changes), by_group(squares), by_group(variances), means)
 
