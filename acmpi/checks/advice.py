@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from acmpi.case.schema import Case
+from acmpi.model.drive import scan_drive
 from acmpi.model.equation import Equation
 from acmpi.model.sampling import some_nodes, start_values
 from acmpi.stepping.schemes import Scheme, schemes_for
@@ -14,6 +15,7 @@ REMEDY = "remove it (--set time.dt=) to have accurate steps chosen"
 
 # The spectrum of a front tanh(x/w) falls as exp(−πkw/2).
 _WORST_TAIL, _SUGGESTED_TAIL = 1e-2, 1e-4
+_MISSED_PULSE = 0.1  # of its integral; the estimate during a run notices less
 _SEPARATING_SHARE = 0.25  # of the box, in which the start is unstable
 
 
@@ -23,7 +25,11 @@ def percent(share: float) -> str:
 
 def all_warnings(case: Case, equation: Equation) -> list[str]:
     found = [_unused_warning(case), resolution_warning(case, equation)]
-    found += [*step_warnings(case, equation), _stability_warning(case, equation)]
+    found += [
+        *step_warnings(case, equation),
+        _pulse_warning(case, equation),
+        _stability_warning(case, equation),
+    ]
     return [text for text in found if text]
 
 
@@ -66,6 +72,17 @@ def step_warnings(case: Case, equation: Equation) -> list[str]:
     safe = next((step for step in shorter if distortion(step) is None), None)
     lower = f"Lower time.dt to {safe:g} or less" if safe else "Lower time.dt"
     return [f"time.dt = {dt:g} will distort the dynamics: {effect}. {lower}, or {REMEDY}."]
+
+
+def _pulse_warning(case: Case, equation: Equation) -> str | None:
+    if not (dt := case.time.fixed_step):
+        return None
+    if (drive := scan_drive(equation, case)).missed <= _MISSED_PULSE:
+        return None
+    return (
+        f"time.dt = {dt:g} steps over a pulse near t = {drive.loudest:.3g}, and gets its effect "
+        f"wrong by {percent(drive.missed)}. Lower time.dt, or {REMEDY}."
+    )
 
 
 def _distortion(scheme: Scheme, dt: float, end: float, instability: float) -> str | None:

@@ -150,12 +150,33 @@ class Equation:
             extremes += [constant(-math.inf), constant(-math.inf), largest]
         return extremes
 
-    @property
+    @cached_property
     def depends_on_time(self) -> bool:
+        energies = [self.density, *self.wall_densities.values()]
+        sources = [source for source in self.sources if source is not None]
         values = [value for field in self.fields for value in field.wall_values.values()]
-        expressions = [self.density, *filter(None, self.sources), *values]
-        expressions += self.wall_densities.values()
-        return any("t" in expression.variables for expression in expressions)
+        return any("t" in expression.variables for expression in energies + sources + values)
+
+    @cached_property
+    def terms_in_time(self) -> list[Expression]:
+        """All that acts on the fields and depends on t. A family's members are summed."""
+        pairs = zip(self.fields, self.slopes, strict=True)
+        # A manufactured source changes as its exact solution does, which is far shorter.
+        by_field = [[slope, f.exact if f.is_manufactured else f.source] for f, slope in pairs]
+        for wall in itertools.product(range(len(self.bases[0])), (-1, 1)):
+            basis = self.bases[0][wall[0]]
+            on_wall = {"xyz"[wall[0]]: constant(basis.upper if wall[1] > 0 else basis.lower)}
+            for terms, field in zip(by_field, self.fields, strict=True):
+                slope = differentiate(self.wall_densities.get(wall, constant(0)), field.name)
+                value = field.wall_values.get(wall, constant(0))
+                terms += [slope.substitute(on_wall), value.substitute(on_wall)]
+        sums = [
+            sum((math.sqrt(k) * term for k, term in enumerate(of_members, start=1)), constant(0))
+            for group in self.groups
+            for of_members in zip(*by_field[group], strict=True)
+            if None not in of_members
+        ]
+        return [term for term in sums if "t" in term.variables]
 
     @property
     def is_bounded(self) -> bool:

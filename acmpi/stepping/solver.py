@@ -9,6 +9,7 @@ from acmpi.case.formulas import column_name
 from acmpi.case.schema import Case
 from acmpi.case.sections import Time
 from acmpi.model.diagnostics import Diagnostics
+from acmpi.model.drive import scan_drive
 from acmpi.model.equation import Equation
 from acmpi.model.noise import Noise
 from acmpi.model.probes import Probes
@@ -47,11 +48,15 @@ class Solver(State):
                 self._engine = Stepper(self.sweep, self.forces, self.levels, noise)
             self._probes = Probes(self.space, list(case.output.probes.values()))
         self.case = case
+        self._scan()
         self.begin(Progress())
 
     def begin(self, progress: Progress, case: Case | None = None) -> None:
         """Go on from the levels. `case` may bring another step, end, A, B or paper's scheme."""
-        self.case = case = case or self.case
+        if case is not None:
+            self.case = case
+            self._scan()
+        case = self.case
         self.progress, self._measures, self._tail = progress, None, None
         self.sweep.trips += progress.evaluations
         self.march: BdfMarch | StabilisedMarch
@@ -124,9 +129,15 @@ class Solver(State):
             self.ranks.settle(error)
         self.close()
 
+    def _scan(self) -> None:
+        """Fixed steps heed the drive only to tell when the run is steady."""
+        time = self.case.time
+        if self.equation.depends_on_time and (time.tolerance or time.steady):
+            self.drive = self.ranks.on_root(lambda: scan_drive(self.equation, self.case))
+
     def _has_settled(self) -> bool:
         """A step is never much faster than the equation, so its speed spares most sweeps here."""
         limit, progress = self.case.time.steady, self.progress
         if not (limit and progress.last_dt) or progress.speed > 2 * limit:
             return False
-        return self.residual() < limit
+        return progress.time >= self.drive.calm_from and self.residual() < limit

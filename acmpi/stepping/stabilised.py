@@ -9,7 +9,7 @@ from acmpi.model.diagnostics import Measures
 from acmpi.stepping.control import ChosenSteps, FixedSteps, Step, judge
 from acmpi.stepping.estimate import Lag, after_first_step, after_step, is_settling, steps_stood_for
 from acmpi.stepping.schemes import MAX_RATIO, Rule, Scheme, schemes_for
-from acmpi.stepping.state import BlowUp, State
+from acmpi.stepping.state import LARGEST_FIELD, BlowUp, State
 from acmpi.stepping.stepper import Norms, Stepper
 
 _MOST_REJECTIONS = 100  # in a row
@@ -30,7 +30,7 @@ class StabilisedMarch:
             self.steps = ChosenSteps(case.output.snapshot_interval, even=2)
         self.rejections = 0
         self._estimates = bool(dt) and not case.model.temperature  # noise has no smooth motion
-        self._largest = 1e80 * state.space.volume  # squared norm
+        self._largest = LARGEST_FIELD**2 * state.space.volume  # squared norm
         self._is_rough = any(f.start is None or f.initial.noise for f in state.equation.fields)
 
     def advance(self, end: float) -> None:
@@ -112,8 +112,9 @@ class StabilisedMarch:
         curvature = max(scheme.bound or scheme.curvature for scheme in self.schemes)
         highest_energy = before.energy + state.energy_round_off(before.energy, curvature)
         wanted = progress.next_dt or self._time.dt or end
+        longest = state.drive.longest_step(progress.time)
         for _ in range(_MOST_REJECTIONS):
-            step = steps.next_step(progress.time, end, wanted)
+            step = steps.next_step(progress.time, end, min(wanted, longest))
             if step.arrival == step.start:
                 break
             norms, is_first = self._attempt(step), self._is_first(step)
@@ -144,7 +145,8 @@ class StabilisedMarch:
             size = state.rms(before.norm_squared[group].sum())
             variation = math.sqrt(max(0.0, size**2 - (before.mean[group] ** 2).sum()))
             scale = state.progress.error_scales[k] if state.progress.error_scales else variation
-            largest = max(typical, size)
+            # The other fields' size, in whatever unit, counts only until this one has its own.
+            largest = max(typical if potential else min(typical, scale or size or typical), size)
             scales.append(min(largest, max(1e-6 * largest, scale + state.rms(norms[k].change))))
         return scales
 

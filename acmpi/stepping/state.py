@@ -6,6 +6,7 @@ from typing import Any
 
 from acmpi.errors import RunError
 from acmpi.model.diagnostics import Measures, Meter
+from acmpi.model.drive import NO_DRIVE
 from acmpi.model.equation import Equation
 from acmpi.model.forces import Forces, Terms
 from acmpi.parallel.ranks import Ranks
@@ -17,6 +18,7 @@ from acmpi.stepping.levels import Levels, Progress
 from acmpi.sweep.costs import choose_grid, step_cost
 from acmpi.sweep.sweep import Sweep
 
+LARGEST_FIELD = 1e70  # beyond any unit, with a fourth power that is still a number
 _ENERGY_ROUND_OFF = 1e-12
 
 
@@ -51,6 +53,7 @@ class State:
             self.forces = Forces(equation, self.sweep)
             self.meter = Meter(equation, self.sweep, self.forces)
         self.progress = Progress()
+        self.drive = NO_DRIVE
         self._measures: Measures | None = None
         self._tail: float | None = None
         self._rates: dict[int, ModalPass] = {}
