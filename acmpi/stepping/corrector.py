@@ -11,7 +11,6 @@ A small residual need not mean a small error. A front moves against no stiffness
 error is up to mB/α times its residual. That much must be a small share of the step's own motion.
 """
 
-import itertools
 import math
 import operator
 from collections.abc import Sequence
@@ -23,7 +22,9 @@ from acmpi.model.equation import Curvature
 from acmpi.model.forces import Terms
 from acmpi.spectral.passes import ModalFormula, ModalPass
 from acmpi.stepping.anderson import STORED_RESIDUALS, Anderson
+from acmpi.stepping.levels import BdfMemory
 from acmpi.stepping.review import lagrange_weights
+from acmpi.stepping.scales import Allowance, Tolerance
 from acmpi.stepping.state import State
 from acmpi.stepping.stepper import flushed
 
@@ -31,8 +32,19 @@ _MOST_EVALUATIONS = 18
 _MOST_AMPLIFICATION = 10.0  # from a residual to the error of any but the slow motions
 _SLOW_SHARE = 100  # tolerances: the share of a step's motion that may be wrong at the very worst
 _NEGLIGIBLE_RESIDUAL = 1e-6  # of the allowed error; a motion with less counts as rest
+_OUTGROWN = 10.0  # a residual of this many times a field's error scale shows that scale wrong
+_NUDGE = 1e-4  # of the fields, for their echoes
 # By order: 0.4 of the factor by which the formula itself damps an oscillation of a slow mode.
 _DAMPED_BY_THE_FORMULA = {1: 0.8, 2: 1.1, 3: 1.5, 4: 2.0, 5: 3.0}
+
+
+class Formula(NamedTuple):
+    """Of one step."""
+
+    time: float  # the new one
+    order: int
+    alpha: float
+    distances: Sequence[float]  # from the new time back to each level that P goes through
 
 
 class Solution(NamedTuple):
@@ -86,6 +98,15 @@ def _mixture(guess: Any, residuals: list[Any], shares: list[Any], unit: Any) -> 
     return [mixed, mixed]
 
 
+@ModalFormula
+def _response(field: Any, before: Any, terms: Terms, alpha: Any, b: Any) -> list[Any]:
+    """The residual of a step from rest, and its squared distance from the one before."""
+    residual = terms.if_free(terms.rate(field)) / (
+        alpha + terms.mobility() * (terms.stiffness() + b)
+    )
+    return [residual, (residual - before) * (residual - before)]
+
+
 class Corrector:
     """Works in `levels.trial`. All methods are collective."""
 
@@ -104,71 +125,99 @@ class Corrector:
         )
         self._largest_eigenvalue = sum(axis.eigenvalues.max() for axis in space.axes)
 
-    def predict(self, distances: Sequence[float], alpha: float, time: float) -> None:
-        """Begin from P. `distances` run from the new time back to each of its levels."""
-        state = self._state
+    def solve(
+        self, formula: Formula, memory: BdfMemory, allowance: Allowance, tolerance: Tolerance
+    ) -> Solution | None:
+        """None if the step is too long."""
+        self._set_formula(formula, memory)
+        errors, groups = allowance.errors, self._state.equation.groups
+        # A field that begins from nothing has no scale until its first residual gives it one.
+        for _ in range(len(groups) + 1):
+            for group, error in zip(groups, errors, strict=True):
+                self._unit[group] = error * math.sqrt(self._state.space.volume)
+            rounding = max(map(operator.truediv, allowance.roundings, errors))
+            self._predict(formula.time)
+            result = self._iterate(formula, memory.seen_gain, rounding, tolerance)
+            if isinstance(result, Solution):
+                return result
+            if not _OUTGROWN < tolerance.local * result.residual < math.inf:
+                break
+            growths = (max(1.0, tolerance.local * each) for each in result.residuals)
+            errors = list(map(operator.mul, errors, growths))
+        return None
+
+    def echoes(self, time: float, dt: float, memory: BdfMemory) -> list[float]:
+        """How far a step moves each group, for a change of all fields by their own size, or of t
+        to when the drive is strongest. It takes two or three evaluations."""
+        state, newest = self._state, self._state.levels[0]
+        self._set_formula(Formula(time, 1, 1 / dt, [dt]), memory)
+        # Unlike shares, lest they cancel in a difference of two fields.
+        shares = _NUDGE * np.sqrt(np.arange(1, len(newest) + 1)).reshape(
+            -1, *[1] * (newest.ndim - 1)
+        )
+
+        def response(factors: Any, moment: float) -> np.ndarray:
+            np.multiply(newest, factors, out=state.sweep.work)
+            state.forces(moment)
+            state.forces.walls.move_to(moment)
+            return self._pass(_response)()[:, 0] / state.space.volume
+
+        response(1 - shares, time)
+        squares = response(1, time) / _NUDGE**2
+        if state.drive.loudest:
+            squares += response(1, state.drive.loudest)
+        return state.equation.norms_by_group(np.nan_to_num(squares, posinf=0).tolist())
+
+    def _set_formula(self, formula: Formula, memory: BdfMemory) -> None:
+        distances, alpha = formula.distances, formula.alpha
         weights, total = lagrange_weights(distances), sum(1 / distance for distance in distances)
         slopes = [w * (total - 1 / d) / alpha for w, d in zip(weights, distances, strict=True)]
         self._alpha[...], self._weights[...] = alpha, 0
         self._weights[:, : len(weights) - 1, 0, 0, 0] = weights[1:], slopes[1:]
+        for group, curvature in zip(self._state.equation.groups, memory.curvatures, strict=True):
+            self._b[group] = max(Curvature(*curvature).most, 0.0) / 2
+
+    def _predict(self, time: float) -> None:
+        state, walls = self._state, self._state.forces.walls
         self._pass(_prediction)()
-        walls = state.forces.walls
         walls.move_to(time)
         if walls.vary_in_time:
             walls.impose(state.levels.trial, time)
             state.sweep.work[...] = state.levels.trial
 
-    def solve(
-        self,
-        time: float,
-        order: int,
-        curvatures: Sequence[Curvature],
-        allowed: Sequence[float],
-        rounding: float,
-        tolerance: float,
-        seen_gain: float,
-    ) -> Solution | None:
-        """None if the step is too long. `allowed` is each group's root-mean-square error.
-
-        `rounding` is the share of that error below which no residual can fall.
-        `seen_gain` is what an evaluation lately left of a residual; 1 has it measured again.
-        """
-        state = self._state
-        for group, curvature, error in zip(state.equation.groups, curvatures, allowed, strict=True):
-            self._b[group] = max(curvature.most, 0.0) / 2
-            self._unit[group] = error * math.sqrt(state.space.volume)
-        mixer = Anderson()
-        bulk_energy, met = state.forces.watching(time)
+    def _iterate(
+        self, formula: Formula, seen_gain: float, rounding: float, tolerance: Tolerance
+    ) -> Solution | Correction:
+        """The last correction if it fails. `seen_gain` is what an evaluation lately left of a
+        residual, and `rounding` the residual, in allowed errors, below which none can fall."""
+        state, mixer = self._state, Anderson()
+        bulk_energy, met = state.forces.watching(formula.time)
         # The first residual takes the energy on from P, to second order.
         first = latest = self._correct(mixer)
         energy, gain = bulk_energy + first.energy, self._gain(met)
-        if not (first.residual < 1e30 and math.isfinite(energy)):
-            return None
         amplification = min(_MOST_AMPLIFICATION, gain / max(1 - gain, 1e-9))
         slownesses, negligible = self._slownesses(), max(rounding, _NEGLIGIBLE_RESIDUAL)
-        for count in itertools.count(1):
+        most = min(10 * first.residual, _OUTGROWN / tolerance.local)
+        for count in range(1, _MOST_EVALUATIONS + 1):
+            if count > 1:
+                mixer = Anderson() if mixer.size == STORED_RESIDUALS else mixer
+                state.forces(formula.time)
+                latest = self._correct(mixer)
             residual = latest.residual
+            if not (residual <= most and math.isfinite(energy)):
+                break
+            if count == 2:
+                seen_gain = min(1.0, residual / first.residual)
+            is_damped = self._damps(formula.order, max(gain, seen_gain), count)
+            has_fallen = is_damped or residual <= first.residual / 10
             slow_error = math.hypot(*map(operator.mul, latest.residuals, slownesses))
-            follows = slow_error <= max(1, _SLOW_SHARE * tolerance * math.hypot(*latest.motions))
-            is_damped = self._damps(order, max(gain, seen_gain), count)
-            is_small = (
-                is_damped or residual <= first.residual / 10
-            ) and residual * amplification <= 1
-            if residual <= negligible or (is_small and follows):
+            slow_allowed = max(1, _SLOW_SHARE * tolerance.whole * math.hypot(*latest.motions))
+            is_small = residual * amplification <= 1 and slow_error <= slow_allowed
+            if residual <= negligible or (has_fallen and is_small):
                 pairs = zip(latest.motions, slownesses, strict=True)
                 is_at_rest = all(motion <= negligible * slowness for motion, slowness in pairs)
                 return Solution(count, energy, met, seen_gain, is_at_rest)
-            if count == _MOST_EVALUATIONS:
-                break
-            if mixer.size == STORED_RESIDUALS:
-                mixer = Anderson()
-            state.forces(time)
-            latest = self._correct(mixer)
-            if count == 1:
-                seen_gain = min(1.0, latest.residual / first.residual)
-            if not latest.residual <= 10 * first.residual:
-                break
-        return None
+        return latest
 
     def _correct(self, mixer: Anderson) -> Correction:
         """Improve the guess from its forces."""
@@ -230,6 +279,9 @@ class Corrector:
         if formula is _prediction:
             past = [levels[age] for age in range(levels.count)]
             return formula.bind(space, [past, *map(list, self._weights)], [*guesses, self._anchor])
+        if formula is _response:
+            inputs = [levels[0], self._anchor, terms, self._alpha, self._b]
+            return formula.bind(space, inputs, [self._anchor], sums=1)
         if formula is _mixture:
             shares = list(self._shares[: len(stored)])
             return formula.bind(space, [levels.trial, stored, shares, self._unit], guesses)

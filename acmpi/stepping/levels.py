@@ -21,6 +21,8 @@ class BdfMemory(NamedTuple):
     means: Sequence[float]  # for each field
     seen_gain: float = 0.0  # the share of a residual that an evaluation last left
     is_at_rest: bool = False
+    echoes: Sequence[float] = ()  # for each group: how far the others and t move it in a step
+    echo_dt: float = 0.0  # of that step
 
 
 @dataclass
