@@ -3,6 +3,7 @@
 import math
 
 from acmpi.case.schema import Case
+from acmpi.case.sections import DEFAULT_TOLERANCE
 from acmpi.checks.advice import (
     REMEDY,
     TOLERATED,
@@ -11,11 +12,14 @@ from acmpi.checks.advice import (
     step_warnings,
 )
 from acmpi.model.equation import Equation
+from acmpi.stepping.doubt import Doubt
+from acmpi.stepping.levels import BdfMemory
 from acmpi.stepping.solver import Solver
 
 _HIGH_TAIL = 3e-3
 _LEAST_SINGLE_NORM = 1e-22  # the sweep rounds to 2e-31
 _FIRST_UNPROMPTED_LOOK = 256  # steps; from there at every doubling, if no table is written
+_MAGNIFIED = 10  # tolerances, for one step's error; many steps make one like it
 _TAIL_DECAYS = 8  # by a factor of e each, in which a rough start loses its tail
 
 
@@ -41,12 +45,27 @@ class Monitor:
                 f"the error in time is about {percent(solver.progress.time_error)} of the "
                 f"field's motion. Lower time.dt, or {REMEDY}.",
             )
+        if solver.progress.bdf:
+            self._look_at_doubts(solver.progress.bdf)
         is_doubling = step >= _FIRST_UNPROMPTED_LOOK and step & (step - 1) == 0
         if is_measured or is_doubling or solver.finished:
             self._look_at_range()
             self._look_at_tail()
             if not solver.equation.is_double:
                 self._look_at_size()
+
+    def _look_at_doubts(self, memory: BdfMemory) -> None:
+        solver, progress = self._solver, self._solver.progress
+        most = _MAGNIFIED * max(solver.case.time.tolerance or 0.0, DEFAULT_TOLERANCE)
+        for group, doubt in zip(solver.equation.groups, memory.doubts, strict=True):
+            if Doubt(*doubt).share > most and "doubt" not in self._said:
+                self._warn(
+                    "doubt",
+                    f"{solver.equation.fields[group.start].group} cannot be trusted from about "
+                    f"t = {progress.time:.4g}: it has come so near an unstable state that its "
+                    "errors decide how it leaves. Give it a disturbance that lasts, such as a "
+                    "small source, or follow the one that it has with a short fixed time.dt.",
+                )
 
     def _look_at_range(self) -> None:
         potential, measures = self._solver.equation.potential, self._solver.measures()

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from acmpi.case.schema import Case
+from acmpi.model.growth import GrowthRates
 from acmpi.stepping.control import ChosenSteps, Step
 from acmpi.stepping.corrector import Corrector, Formula, Solution
+from acmpi.stepping.doubt import Doubt, Finding, after_step
 from acmpi.stepping.levels import BdfMemory
 from acmpi.stepping.review import Review, Reviewer
 from acmpi.stepping.scales import Allowance, Tolerance, scales_of
@@ -29,6 +31,8 @@ class Trial(NamedTuple):
     solution: Solution
     review: Review
     errors: dict[int, float]  # by order, as multiples of what is allowed
+    own_errors: list[float]  # by group, at the order of the step
+    allowed: list[float]  # by group
 
 
 class BdfMarch:
@@ -43,7 +47,7 @@ class BdfMarch:
         )
         self._longest = time.end / _FEWEST_DRIVEN_STEPS if equation.depends_on_time else math.inf
         self._has_echoes = len(self._groups) > 1 or equation.depends_on_time
-        self._review = Reviewer(state)
+        self._review, self._growth_rates = Reviewer(state), GrowthRates(equation, state.space)
 
     def advance(self, end: float) -> None:
         state, progress = self._state, self._state.progress
@@ -89,6 +93,7 @@ class BdfMarch:
         rate = max(
             speed / max(size, 1e-300) for speed, size in zip(speeds, review.sizes, strict=True)
         )
+        rate = max(rate, *self._growth_rates(curvatures)) if rate else 0.0
         guess = math.sqrt(self._tolerance.local) / rate if 0 < rate < 1e200 else 0.0
         progress.next_dt = self._time.dt or guess or 1e-6 * self._time.end
         return progress.bdf
@@ -130,14 +135,15 @@ class BdfMarch:
         scales = scales_of(review, memory, self._groups).scales
         allowed = self._allowance(scales, review.means, dt, memory).errors
         first_step = 0.0 if progress.last_dt else progress.next_dt
-        if dt <= _BIRTH_OF_TIME * time + _BIRTH_OF_FIRST_STEP * first_step:
-            for k, change in enumerate(review.changes):
-                allowed[k] = math.inf if change > progress.error_scales[k] else allowed[k]
-        errors = {}
-        for k, by_group in zip(orders, review.distances, strict=False):
-            relative = math.hypot(*(d / most for d, most in zip(by_group, allowed, strict=True)))
-            errors[k] = relative / (alphas[k] * distances[k])
-        return Trial(solution, review, errors)
+        is_brief = dt <= _BIRTH_OF_TIME * time + _BIRTH_OF_FIRST_STEP * first_step
+        pairs = enumerate(zip(review.changes, progress.error_scales, strict=True))
+        judged = [g for g, (change, scale) in pairs if not (is_brief and change > scale)]
+        errors, own_errors = {}, list[float]()
+        for k, gaps in zip(orders, review.distances, strict=False):
+            by_group = [gap / (alphas[k] * distances[k]) for gap in gaps]
+            errors[k] = math.hypot(*(by_group[g] / allowed[g] for g in judged))
+            own_errors = by_group if k == order else own_errors
+        return Trial(solution, review, errors, own_errors, allowed)
 
     def _allowance(
         self, scales: Sequence[float], means: Sequence[float], dt: float, memory: BdfMemory
@@ -160,7 +166,7 @@ class BdfMarch:
         self, step: Step, order: int, may_grow: bool, trial: Trial, memory: BdfMemory
     ) -> None:
         state, progress = self._state, self._state.progress
-        solution, review, errors = trial
+        solution, review, errors = trial.solution, trial.review, trial.errors
         steps_at_order = memory.steps_at_order + 1 if order == memory.order else 1
         candidates = errors if steps_at_order > order else [order]
         factors = {k: min(_MOST_GROWTH[k], _factor(errors[k], k)) for k in candidates}
@@ -178,12 +184,28 @@ class BdfMarch:
             means=review.means,
             seen_gain=solution.seen_gain,
             is_at_rest=solution.is_at_rest,
+            doubts=self._doubts(step.dt, trial, memory),
         )
         progress.error_scales = tuple(scales)
         progress.speed = math.hypot(*review.changes) / step.dt
         if max(review.sizes) > LARGEST_FIELD:
             raise state.no_step_is_short_enough()
         state.accept(step)
+
+    def _doubts(self, dt: float, trial: Trial, memory: BdfMemory) -> list[Doubt]:
+        review, tolerance, doubts = trial.review, self._tolerance, []
+        for k, rate in enumerate(self._growth_rates(trial.solution.curvatures)):
+            found = Finding(
+                error=trial.own_errors[k],
+                scale=trial.allowed[k] / tolerance.local,
+                rounding=tolerance.round_off * review.sizes[k],
+                variation=review.variations[k],
+                change=review.changes[k],
+                rate=rate,
+            )
+            doubt = Doubt(*memory.doubts[k]) if memory.doubts else Doubt(rate=rate)
+            doubts.append(after_step(doubt, dt, found))
+        return doubts
 
 
 def _factor(error: float, order: int) -> float:

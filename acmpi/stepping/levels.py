@@ -23,6 +23,7 @@ class BdfMemory(NamedTuple):
     is_at_rest: bool = False
     echoes: Sequence[float] = ()  # for each group: how far the others and t move it in a step
     echo_dt: float = 0.0  # of that step
+    doubts: Sequence[Sequence[float]] = ()  # for each group
 
 
 @dataclass

@@ -44,7 +44,7 @@ class Tolerance:
         self.whole = whole
         # Errors of τ^(k+1) a step add up to τ^k, so that the run's error goes as the tolerance.
         self.local = 0.3 * whole ** (1 + 1 / order)
-        self._round_off, self._groups = 1e-14 if is_double else 2e-7, groups
+        self.round_off, self._groups = 1e-14 if is_double else 2e-7, groups
 
     def allowance(
         self, scales: Sequence[float], means: Sequence[float], echoes: Sequence[float]
@@ -52,7 +52,7 @@ class Tolerance:
         """A field that stays near zero gets the others' rounding, so its echo judges it."""
         errors, roundings = [], []
         for scale, group, echo in zip(scales, self._groups, echoes, strict=True):
-            rounding = self._round_off * max(echo, math.hypot(scale, *means[group]))
+            rounding = self.round_off * max(echo, math.hypot(scale, *means[group]))
             roundings.append(max(rounding, _LEAST_ERROR))
             errors.append(max(self.local * max(scale, _FLATNESS * echo), roundings[-1]))
         return Allowance(errors, roundings)
