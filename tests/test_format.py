@@ -86,8 +86,9 @@ def test_another_lapacks_signs_do_no_harm(boundary, tmp_path, monkeypatch):
     )
 
 
-def test_a_stored_run_of_several_fields_with_bdf_and_walls_resumes(tmp_path):
-    run = shutil.copytree(TESTS / "formats" / "version-2-fields", tmp_path / "run")
+@pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
+def test_a_stored_run_of_several_fields_with_bdf_and_walls_resumes(version, tmp_path):
+    run = shutil.copytree(TESTS / "formats" / f"version-{version}-fields", tmp_path / "run")
     case = acmpi.Case.from_file(run / "case.toml")
     with acmpi.Simulation(case) as simulation:
         assert simulation.steps == 40

@@ -56,6 +56,7 @@ class Model(Table):
     source: Annotated[str | None, BeforeValidator(optional(read_source))] = None
     exact: OptionalFormula = None
     temperature: Annotated[float, BeforeValidator(number(0))] = 0.0
+    wells: Annotated[str | None, BeforeValidator(optional(choice("tangent", "minima")))] = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -24,7 +24,11 @@ def percent(share: float) -> str:
 
 
 def all_warnings(case: Case, equation: Equation) -> list[str]:
-    found = [_unused_warning(case), resolution_warning(case, equation)]
+    found = [
+        _unused_warning(case),
+        _wetting_warning(case, equation),
+        resolution_warning(case, equation),
+    ]
     found += [
         *step_warnings(case, equation),
         _pulse_warning(case, equation),
@@ -117,6 +121,19 @@ def _unused_warning(case: Case) -> str | None:
     keys, time = case.unused_keys(), case.time
     reason = "since without time.dt the scheme is bdf" if time.dt is None else f"by {time.scheme}"
     return f"{', '.join(keys)}: not used {reason}." if keys else None
+
+
+def _wetting_warning(case: Case, equation: Equation) -> str | None:
+    if case.model.wells != "minima" or not case.formulas.contact_angles:
+        return None
+    landscape = Equation(case.with_settings({"model.wells": "tangent", "walls": None})).landscape
+    if landscape is None or not landscape.tilt:
+        return None
+    return (
+        f'model.wells = "minima", which a run keeps that began so, but {equation.names[0]} is '
+        "conserved and its phases lie on a common tangent, so the contact angle will be off. "
+        'Begin anew with model.wells = "tangent".'
+    )
 
 
 def _stability_warning(case: Case, equation: Equation) -> str | None:

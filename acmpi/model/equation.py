@@ -84,11 +84,13 @@ class Equation:
 
     @property
     def front_width(self) -> float | None:
-        """w of the profile tanh(x/w) that approaches the wells as a lone field's fronts do."""
+        """w of the profile tanh(x/w) that is as steep as a lone field's fronts are."""
         if self.landscape is None or len(self.landscape.wells) < 2:
             return None
-        kappa, curvature = self.fields[0].kappa, self.energy_scale * self.landscape.well_curvature()
-        return 2 * math.sqrt(kappa / curvature) if kappa and curvature > 0 else None
+        lower, upper = self.landscape.phases()
+        barrier = self.energy_scale * self.landscape.barrier(np.linspace(-1, 1, 201)).max()
+        kappa = self.fields[0].kappa
+        return (upper - lower) * math.sqrt(kappa / (8 * barrier)) if kappa and barrier else None
 
     @cached_property
     def groups(self) -> list[slice]:

@@ -10,7 +10,7 @@ from acmpi.case.schema import Case
 from acmpi.errors import InputError
 from acmpi.expressions.derivatives import differentiate
 from acmpi.expressions.graph import Expression, apply, constant, variable
-from acmpi.model.ranges import default_range
+from acmpi.model.ranges import default_range, tilt_of
 from acmpi.model.sampling import some_places
 
 _SAMPLES = 8193
@@ -30,6 +30,7 @@ class Potential:
         self._places = some_places(case.domain.bounds, case.time.end, density.variables)
         self._centre = {name: column[0, 0] for name, column in self._places.items()}
         self.range = lower, upper = case.model.potential_range or default_range(case, density)
+        self.tilt = tilt_of(case, density)
         self._force = force = differentiate(density, "phi")
         self._curvature = differentiate(force, "phi")
         self.lipschitz = self._largest_curvature()
@@ -46,13 +47,14 @@ class Potential:
 
     @cached_property
     def wells(self) -> list[float]:
-        """The local minima of F in its range, ascending."""
-        phi, (force, *_) = self._sample(self._force, *self.range)
+        """The local minima of F − tilt·phi in its range, ascending."""
+        tilted = self._force - self.tilt
+        phi, (force, *_) = self._sample(tilted, *self.range)
         wells = []
         for k in np.flatnonzero((force[:-1] < 0) & (force[1:] >= 0)):
             left, right = phi[k], phi[k + 1]
             for _ in range(_ZOOMS):
-                near, (values, *_) = self._sample(self._force, left, right, 257)
+                near, (values, *_) = self._sample(tilted, left, right, 257)
                 crossing = max(1, int(np.argmax(values >= 0)))
                 left, right = near[crossing - 1], near[crossing]
             is_zero = abs(right) < 1e-14 * (self.range[1] - self.range[0])
@@ -67,6 +69,18 @@ class Potential:
     def well_curvature(self) -> float:
         """The largest F″ at a well; 0 if there is none."""
         return max((self.at(self.curvature, well) for well in self.wells), default=0.0)
+
+    def barrier(self, s: np.ndarray) -> np.ndarray:
+        """The height of F between the outer wells, which lie at s = −1 and 1.
+
+        It is measured from the tangent. Where one well lies deeper all the same, the level follows
+        the cubic that joins them, as the usual driving term does.
+        """
+        lower, upper = self.phases()
+        tilted = self.density - self.tilt * variable("phi")
+        first, second = self.at(tilted, [lower, upper])
+        level = (first + second) / 2 + (second - first) * s * (3 - s**2) / 4
+        return np.maximum(0, self.at(tilted, (lower + upper) / 2 + (upper - lower) / 2 * s) - level)
 
     def at(self, expression: Expression, phi: Any) -> Any:
         """One of this potential's expressions, at the box's centre at t = 0."""

@@ -23,19 +23,8 @@ def wetting_energy(
             f"{key}: needs an interface, so a positive kappa and a potential with two wells, and "
             f"this one has {len(wells)}. Give the wall an energy instead."
         )
-    tension = math.sqrt(energy_scale * field.kappa) * _barrier_integral(landscape, *wells)
+    nodes, weights = np.polynomial.legendre.leggauss(200)
+    integral = float(weights @ np.sqrt(2 * landscape.barrier(nodes))) * (wells[1] - wells[0]) / 2
+    tension = math.sqrt(energy_scale * field.kappa) * integral
     s = (variable(field.name) - (wells[0] + wells[1]) / 2) * (2 / (wells[1] - wells[0]))
     return -tension * math.sin(math.radians(90 - angle)) * s * (3 - s**2) / 4
-
-
-def _barrier_integral(landscape: Potential, lower: float, upper: float) -> float:
-    """∫ √(2F) from well to well, with F measured from the level that joins them.
-
-    Where one well lies deeper, that level follows h, as the usual driving term does.
-    """
-    s, weights = np.polynomial.legendre.leggauss(200)
-    phi = (lower + upper) / 2 + (upper - lower) / 2 * s
-    first, second = landscape.at(landscape.density, [lower, upper])
-    level = (first + second) / 2 + (second - first) * s * (3 - s**2) / 4
-    barrier = np.maximum(0, landscape.at(landscape.density, phi) - level)
-    return float(weights @ np.sqrt(2 * barrier)) * (upper - lower) / 2

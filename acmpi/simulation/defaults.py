@@ -47,10 +47,14 @@ def survey_inputs(case: Case, ranks: Ranks) -> list[Survey]:
 
 def with_defaults(case: Case, ranks: Ranks, surveys: list[Survey], earlier: Case | None) -> Case:
     """Collective. A run that goes on from an `earlier` one keeps what that one was given."""
+    is_same_energy = earlier is not None and earlier.formulas.energy is case.formulas.energy
+    kept = earlier.model if earlier and is_same_energy else None
+    if kept and kept.wells and not case.model.wells:
+        case = case.with_settings({"model.wells": kept.wells})
     if case.fields or case.model.potential_range is not None:
         return case
-    if earlier is not None and earlier.formulas.energy is case.formulas.energy:
-        return case.with_settings({"model.potential_range": earlier.model.potential_range})
+    if kept:
+        return case.with_settings({"model.potential_range": kept.potential_range})
 
     def find_range() -> tuple[float, float]:
         read = [value for each in surveys for value in (each.least, each.most)]

@@ -14,7 +14,7 @@ from acmpi.case.schema import Case
 from acmpi.stepping.levels import BdfMemory, Progress
 
 FORMAT = "acmpi"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def level_name(age: int, fields: Sequence[str] = ("phi",), index: int = 0) -> str:
@@ -34,9 +34,14 @@ def matrix_name(axis: int, field: str | None = None) -> str:
 
 
 @lru_cache(maxsize=8)
-def _parsed(case_text: str) -> Case:
+def _parsed(case_text: str, format_version: int) -> Case:
     """All files of a run hold the same text."""
-    return Case.from_toml(case_text)
+    case = Case.from_toml(case_text)
+    field = case.formulas.fields[0]
+    is_conserved = field.is_cahn_hilliard or field.conserves_mass
+    if format_version < 3 and is_conserved and case.formulas.contact_angles:
+        return case.with_settings({"model.wells": "minima"})  # which its wall energy joined
+    return case
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,7 @@ class Header:
 
     @property
     def case(self) -> Case:
-        return _parsed(self.case_text)
+        return _parsed(self.case_text, self.format_version)
 
     @property
     def fields(self) -> list[str]:
