@@ -50,6 +50,10 @@ TIFFS = {
 @pytest.mark.parametrize("kind", TIFFS)
 def test_kinds_of_tiff(kind, here):
     pixels, options = TIFFS[kind]
+    if bits := options.get("bitspersample"):  # the oldest imagecodecs can only unpack these
+        options = options | {"shape": pixels.shape, "dtype": pixels.dtype}
+        digits = pixels[..., None] >> np.arange(bits)[::-1] & 1
+        pixels = iter([np.packbits(digits.reshape(len(pixels), -1), axis=1).tobytes()])
     tifffile.imwrite("a.tif", pixels, **options)
     np.testing.assert_allclose(field_of("a.tif"), RIGHT, rtol=0, atol=1e-12)
 
@@ -181,9 +185,14 @@ def test_stacks(options, here):
     assert np.array_equal(field_of("a.tif"), RIGHT_STACK)
     assert np.array_equal(field_of("a.tif", frame=2), RIGHT_STACK[..., 1])
     data = (here / "a.tif").read_bytes()
-    (here / "cut.tif").write_bytes(data[: len(data) * 2 // 3])
-    with pytest.raises(acmpi.InputError, match=r"cut\.tif"):
-        survey_of("cut.tif", box=(9, 6, 5))
+    for ninths in range(1, 9):  # a cut behind the last pixel need lose nothing
+        (here / "cut.tif").write_bytes(data[: len(data) * ninths // 9])
+        try:
+            survey_of("cut.tif", box=(9, 6, 5))
+        except acmpi.InputError as error:
+            assert "cut.tif" in str(error)
+        else:
+            assert np.array_equal(field_of("cut.tif"), RIGHT_STACK)
 
 
 @pytest.mark.parametrize("metadata", [{}, None])
