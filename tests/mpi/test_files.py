@@ -43,10 +43,12 @@ def test_a_restart_into_other_modes(alone, pencils, folder):
     )
 
 
-@pytest.mark.parametrize("is_parallel", [True, False])
+@pytest.mark.parametrize(
+    "is_parallel", [pytest.param(True, marks=pytest.mark.parallel_hdf5), False]
+)
 @pytest.mark.parametrize("points", [2, [7, 5, 6]], ids=["empty blocks", "uneven blocks"])
 def test_empty_and_split_blocks(is_parallel, points, world, folder, monkeypatch, caplog):
-    assert writer.has_parallel_hdf5()
+    assert writer.has_parallel_hdf5() or not is_parallel
     for module in (writer, outputs):
         monkeypatch.setattr(module, "has_parallel_hdf5", lambda: is_parallel)
     monkeypatch.setattr(writer, "MAX_WRITE_BYTES", 1000)
@@ -62,6 +64,7 @@ def test_empty_and_split_blocks(is_parallel, points, world, folder, monkeypatch,
     assert caplog.text.count("h5py is serial") == (not is_parallel and world.rank == 0)
 
 
+@pytest.mark.parallel_hdf5
 def test_hints_reach_hdf5(folder, monkeypatch):
     def spy(*arguments, open_file=h5py.File, **options):
         if "info" in options:
