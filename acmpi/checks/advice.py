@@ -1,17 +1,19 @@
 """What will make a run inaccurate, as far as can be told before it begins."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
+from acmpi.case.consistency import MAX_STEPS
 from acmpi.case.schema import Case
+from acmpi.case.sections import MAX_MODES
 from acmpi.model.drive import scan_drive
 from acmpi.model.equation import Equation
 from acmpi.model.sampling import some_nodes, start_values
 from acmpi.stepping.schemes import Scheme, schemes_for
 
 TOLERATED = 0.01  # a distortion of the dynamics
-REMEDY = "remove it (--set time.dt=) to have accurate steps chosen"
 
 # The spectrum of a front tanh(x/w) falls as exp(−πkw/2).
 _WORST_TAIL, _SUGGESTED_TAIL = 1e-2, 1e-4
@@ -21,6 +23,20 @@ _SEPARATING_SHARE = 0.25  # of the box, in which the start is unstable
 
 def percent(share: float) -> str:
     return f"{100 * share:.2g}%" if share < 0.995 else "100% or more"
+
+
+def shorten_step(case: Case, safe: float | None = None) -> str:
+    """The advice on a fixed step that is too long. Thermal noise cannot do without one."""
+    is_allowed = safe is not None and case.time.end / safe <= MAX_STEPS
+    lower = f"Lower time.dt to {safe:g} or less" if is_allowed else "Lower time.dt"
+    if case.model.temperature:
+        return f"{lower}."
+    return f"{lower}, or remove it (--set time.dt=) to have accurate steps chosen."
+
+
+def shorter_steps(dt: float) -> Iterator[float]:
+    """Round ones, descending."""
+    return (float(f"{dt * 0.8**k:.1g}") for k in range(1, 400))
 
 
 def all_warnings(case: Case, equation: Equation) -> list[str]:
@@ -52,9 +68,11 @@ def resolution_warning(case: Case, equation: Equation) -> str | None:
     modes = [basis.modes for basis in equation.bases[0]]
     for k, tail in tails.items():
         modes[k] = max(modes[k], math.ceil(modes[k] * math.log(_SUGGESTED_TAIL) / math.log(tail)))
+    remedy = f"use domain.modes = {modes[0] if len(set(modes)) == 1 else modes} or more"
+    if max(modes) > MAX_MODES:
+        remedy = f"{max(modes)} modes would be needed. Shrink the box, or widen the interface"
     return (
-        f"the interface is under-resolved: for its width of {equation.front_width:.3g}, "
-        f"use domain.modes = {modes[0] if len(set(modes)) == 1 else modes} or more."
+        f"the interface is under-resolved: for its width of {equation.front_width:.3g}, {remedy}."
     )
 
 
@@ -72,10 +90,8 @@ def step_warnings(case: Case, equation: Equation) -> list[str]:
 
     if (effect := distortion(min(dt, case.time.end))) is None:
         return []
-    shorter = (float(f"{dt * 0.8**k:.1g}") for k in range(1, 400))
-    safe = next((step for step in shorter if distortion(step) is None), None)
-    lower = f"Lower time.dt to {safe:g} or less" if safe else "Lower time.dt"
-    return [f"time.dt = {dt:g} will distort the dynamics: {effect}. {lower}, or {REMEDY}."]
+    safe = next((step for step in shorter_steps(dt) if distortion(step) is None), None)
+    return [f"time.dt = {dt:g} will distort the dynamics: {effect}. {shorten_step(case, safe)}"]
 
 
 def _pulse_warning(case: Case, equation: Equation) -> str | None:
@@ -85,7 +101,7 @@ def _pulse_warning(case: Case, equation: Equation) -> str | None:
         return None
     return (
         f"time.dt = {dt:g} steps over a pulse near t = {drive.loudest:.3g}, and gets its effect "
-        f"wrong by {percent(drive.missed)}. Lower time.dt, or {REMEDY}."
+        f"wrong by {percent(drive.missed)}. {shorten_step(case)}"
     )
 
 
@@ -145,6 +161,6 @@ def _stability_warning(case: Case, equation: Equation) -> str | None:
     (a, b), (least_a, least_b) = scheme.stabilisers(dt), scheme.proven_bounds(dt)
     return (
         f"A = {a:.4g} and B = {b:.4g} lack the proven guarantee of energy stability, which at "
-        f"time.dt = {dt:g} needs A >= {least_a:.4g} and B >= {least_b:.4g}. Raising them slows "
-        f"the dynamics, so it is better to lower time.dt, or to {REMEDY}."
+        f"time.dt = {dt:g} needs A >= {least_a:.4g} and B >= {least_b:.4g}. Raising them would "
+        f"slow the dynamics. {shorten_step(case)}"
     )

@@ -5,10 +5,10 @@ import math
 from acmpi.case.schema import Case
 from acmpi.case.sections import DEFAULT_TOLERANCE
 from acmpi.checks.advice import (
-    REMEDY,
     TOLERATED,
     percent,
     resolution_warning,
+    shorten_step,
     step_warnings,
 )
 from acmpi.model.equation import Equation
@@ -35,16 +35,13 @@ class Monitor:
         self._high_since, self._tail_lifetime = math.inf, _tail_lifetime(case, equation)
         self._largest_norm = 0.0
 
-    def after_step(self, is_measured: bool) -> None:
-        """`is_measured`: this step gets a row of the table, so a look costs nothing more."""
+    def after_step(self, is_measured: bool, is_result: bool) -> None:
+        """`is_measured`: this step gets a row of the table, so a look costs nothing more.
+
+        `is_result`: it gets a snapshot, or the user has asked for its time.
+        """
         solver, step = self._solver, self._solver.progress.step
-        if solver.progress.time_error > TOLERATED and "time" not in self._said:
-            self._warn(
-                "time",
-                f"time.dt = {solver.case.time.dt:g} is too long: by t = {solver.progress.time:g} "
-                f"the error in time is about {percent(solver.progress.time_error)} of the "
-                f"field's motion. Lower time.dt, or {REMEDY}.",
-            )
+        self._look_at_time_error()
         if solver.progress.bdf:
             self._look_at_doubts(solver.progress.bdf)
         is_doubling = step >= _FIRST_UNPROMPTED_LOOK and step & (step - 1) == 0
@@ -53,6 +50,16 @@ class Monitor:
             self._look_at_tail()
             if not solver.equation.is_double:
                 self._look_at_size()
+
+    def _look_at_time_error(self) -> None:
+        case, progress = self._solver.case, self._solver.progress
+        if progress.time_error > TOLERATED and "time" not in self._said:
+            self._warn(
+                "time",
+                f"time.dt = {case.time.dt:g} is too long: by t = {progress.time:g} the error in "
+                f"time is about {percent(progress.time_error)} of the field's motion. "
+                f"{shorten_step(case)}",
+            )
 
     def _look_at_doubts(self, memory: BdfMemory) -> None:
         solver, progress = self._solver, self._solver.progress

@@ -280,7 +280,8 @@ class Loop:
                 snapshot=due.snapshot or is_last,
                 checkpoint=due.checkpoint or ends or clock_is_due,
             )
-            self._monitor.after_step(is_measured=due.row and self._outputs is not None)
+            is_measured = due.row and self._outputs is not None
+            self._monitor.after_step(is_measured, is_result=due.snapshot or has_arrived)
             self._write(due, stopped_by=reason)
         except BaseException:
             self._is_sound = False  # a checkpoint now would vouch for output that is missing

@@ -15,10 +15,11 @@ _STRIDE = 8  # once a run is under way, one step stands for this many
 
 
 class Lag(NamedTuple):
-    """Both are L² distances."""
+    """All are L² distances."""
 
     error: float = 0.0
     motion: float = 0.0
+    of_start: float = 0.0  # the part of the error that a sharp start's first steps left
 
 
 def steps_stood_for(number: int) -> int:
@@ -40,12 +41,14 @@ def after_first_step(lag: Lag, scheme: Scheme, substep: Rule, norms: Norms) -> L
     """From the norms of the last substep."""
     motion = math.sqrt(norms.old_change) + math.sqrt(norms.change)
     slowing = max(0.0, scheme.mobility * substep.least_damping / substep.a0_over_tau - 1)
-    return Lag(lag.error + slowing * motion, lag.motion + motion)
+    return Lag(lag.error + slowing * motion, lag.motion + motion, lag.of_start)
 
 
 def after_step(
-    lag: Lag, scheme: Scheme, rule: Rule, dt: float, norms: Norms, is_rough: bool, steps: int
+    lag: Lag, scheme: Scheme, rule: Rule, dt: float, norms: Norms, is_rough: bool, number: int
 ) -> Lag:
+    """After the step of that number, from 1."""
+    steps = steps_stood_for(number)
     change, bend = math.sqrt(norms.change), math.sqrt(norms.second_difference)
     if change == 0:
         return lag
@@ -60,4 +63,7 @@ def after_step(
     local += weight * bend * min(1.0, bend / change)
     # The error of a lag shrinks when the field slows down.
     kept = min(1.0, change / old_change) if old_change else 1.0
-    return Lag(kept**steps * lag.error + steps * local, lag.motion + steps * change)
+    error = kept**steps * lag.error + steps * local
+    has_only_fallen = lag.of_start == lag.error > error
+    of_start = error if number == 2 or has_only_fallen else kept**steps * lag.of_start
+    return Lag(error, lag.motion + steps * change, of_start)

@@ -53,14 +53,13 @@ class StabilisedMarch:
         if self._time.steady:
             change = state.rms(sum(each.change for each in norms))
             progress.speed = 0.0 if is_first else change / step.dt
-        if self._estimates and (steps := steps_stood_for(progress.step + 1)):
-            self._estimate_error(step, norms, is_first, steps)
+        if self._estimates and steps_stood_for(progress.step + 1):
+            self._estimate_error(step, norms, is_first)
         state.accept(step, measures)
 
-    def _estimate_error(
-        self, step: Step, norms: Sequence[Norms], is_first: bool, steps: int
-    ) -> None:
+    def _estimate_error(self, step: Step, norms: Sequence[Norms], is_first: bool) -> None:
         progress, groups, lags = self._state.progress, self._state.equation.groups, []
+        number = progress.step + 1
         for k, scheme in enumerate(self.schemes):
             lag = Lag(*progress.lags[k]) if progress.lags else Lag()
             if is_first:
@@ -68,13 +67,16 @@ class StabilisedMarch:
                 lag = after_first_step(lag, scheme, substep, norms[k])
             else:
                 rule = self._rules(step.dt, progress.last_dt)[groups[k].start]
-                lag = after_step(lag, scheme, rule, step.dt, norms[k], self._is_rough, steps)
+                lag = after_step(lag, scheme, rule, step.dt, norms[k], self._is_rough, number)
             lags.append(lag)
-            counts = step.arrival >= self._time.end or not is_settling(
-                scheme, step.dt, progress.step + 1
-            )
-            if counts and lag.motion**2 > _LEAST_MOTION**2 * norms[k].field:
+            if lag.motion**2 <= _LEAST_MOTION**2 * norms[k].field:
+                continue
+            if step.arrival >= self._time.end:
                 progress.time_error = max(progress.time_error, lag.error / lag.motion)
+            elif not is_settling(scheme, step.dt, number):
+                # What the start left is a large share of the first motion, but soon a small one.
+                share = (lag.error - lag.of_start) / lag.motion
+                progress.time_error = max(progress.time_error, share)
         progress.lags = lags
 
     def _is_first(self, step: Step) -> bool:
@@ -175,8 +177,9 @@ class StabilisedMarch:
             f"Its time.dt, A and B are safe, so check that {equation.energy_key} has a minimum."
         )
         if not is_safe:
+            removal = "" if equation.temperature else ", or remove it to have the steps chosen"
             advice = (
-                f"Lower time.dt from {step.dt:g}, or remove it to have the steps chosen. Larger "
+                f"Lower time.dt from {step.dt:g}{removal}. Larger "
                 "time.A and time.B would be stable too, but they slow the dynamics."
             )
             if equation.potential is None:
