@@ -52,6 +52,15 @@ class Measures(NamedTuple):
     l2_error: float | None
     integrals: list[float]  # of output.integrals
     curvatures: list[Curvature]  # by group, for a free energy
+    mean_curvatures: list[float]  # by group, at a temperature
+
+
+class Spectra(NamedTuple):
+    """L² norms, with an entry for each group."""
+
+    norms: np.ndarray
+    variations: np.ndarray  # about each field's mean
+    tails: np.ndarray
 
 
 @ModalFormula
@@ -98,8 +107,15 @@ class Meter:
         fields = [variable(name) for name in equation.names]
         errors = [(variable(f.name) - f.exact) ** 2 for f in equation.fields if f.exact is not None]
         self._has_exact = bool(errors)
+        heated = equation.groups if equation.temperature else []
+        curvatures = [sum(equation.curvatures[g], constant(0)) / (g.stop - g.start) for g in heated]
         integrands = Integrands(
-            integrals=[equation.density, sum(errors, constant(0)), *equation.integrals.values()],
+            integrals=[
+                equation.density,
+                sum(errors, constant(0)),
+                *equation.integrals.values(),
+                *curvatures,
+            ],
             maxima=[
                 *fields,
                 *(-field for field in fields),
@@ -112,12 +128,9 @@ class Meter:
     def __call__(self, current: np.ndarray, previous: np.ndarray, time: float) -> Measures:
         """Collective, on two state arrays."""
         space, count = self._space, self._space.fields
-        key = (id(current), id(previous))  # the pass keeps both arrays alive
-        if key not in self._passes:
-            inputs = [current, previous, *self._factors]
-            self._passes[key] = _modal_sums.bind(space, inputs, [self._work], sums=5)
         self._walls.move_to(time)
-        gradient, change, norm, tail, integral = self._passes[key]().T
+        gradient, change, norm, tail, integral = self._modal_sums(current, previous)
+        typed = len(self._equation.integrals)
         (bulk, error, *integrals), maxima = self._trip(time)
         return Measures(
             energy=sum(gradient.tolist()) + bulk,
@@ -128,17 +141,39 @@ class Meter:
             min=np.negative(maxima[count : 2 * count]),
             max=np.array(maxima[:count]),
             l2_error=math.sqrt(error) if self._has_exact else None,
-            integrals=integrals,
+            integrals=integrals[:typed],
             curvatures=curvatures_from(maxima[2 * count :]),
+            mean_curvatures=[each / space.volume for each in integrals[typed:]],
         )
 
-    def spectral_tail(self, state: np.ndarray, measures: Measures) -> float:
-        """Of the worst field or family. Collective."""
-        tails, norms = measures.tail_squared.tolist(), measures.norm_squared.tolist()
+    def spectra(self, state: np.ndarray, measures: Measures) -> Spectra:
+        """Collective."""
+        return self._spectra(state, measures.norm_squared, measures.tail_squared, measures.mean)
+
+    def spectra_alone(self, state: np.ndarray) -> Spectra:
+        """Collective. The same with no trip, before the first step."""
+        _, _, norm, tail, integral = self._modal_sums(state, state)
+        return self._spectra(state, norm, tail, integral / self._space.volume)
+
+    def _spectra(
+        self, state: np.ndarray, norm: np.ndarray, tail: np.ndarray, mean: np.ndarray
+    ) -> Spectra:
+        tails, by_group = tail.tolist(), self._equation.norms_by_group
         for field, k, axis in self._slow_axes:
             tails[field] += self._last_degrees(state[field], axis, k)
-        sums = [(sum(tails[group]), sum(norms[group])) for group in self._equation.groups]
-        return max(math.sqrt(tail / norm) if norm else 0.0 for tail, norm in sums)
+        with np.errstate(all="ignore"):
+            variations = np.maximum(0, norm - mean**2 * self._space.volume)
+        return Spectra(
+            *np.array([by_group(each) for each in (norm.tolist(), variations.tolist(), tails)])
+        )
+
+    def _modal_sums(self, current: np.ndarray, previous: np.ndarray) -> np.ndarray:
+        """Shape (sums, fields). It leaves the current level in the sweep."""
+        key = (id(current), id(previous))  # the pass keeps both arrays alive
+        if key not in self._passes:
+            inputs = [current, previous, *self._factors]
+            self._passes[key] = _modal_sums.bind(self._space, inputs, [self._work], sums=5)
+        return self._passes[key]().T
 
     def _last_degrees(self, values: np.ndarray, axis: Axis, k: int) -> float:
         """The squared norm of the highest Legendre polynomials along an axis: a few planes."""

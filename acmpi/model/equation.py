@@ -128,11 +128,15 @@ class Equation:
         ]
 
     @cached_property
+    def curvatures(self) -> list[Expression]:
+        """∂N/∂u for each field."""
+        pushes = map(differentiate, self._pushes, self.names)
+        return [own - pushed for own, pushed in zip(self._curvatures, pushes, strict=True)]
+
+    @cached_property
     def curvature_extremes(self) -> list[Expression]:
         """For each group, its largest ∂N/∂u, the negative of the least, and a place for walls."""
-        pushes = map(differentiate, self._pushes, self.names)
-        curvatures = [own - pushed for own, pushed in zip(self._curvatures, pushes, strict=True)]
-        extremes = []
+        curvatures, extremes = self.curvatures, []
         for group in self.groups:
             extremes.append(reduce(partial(apply, "maximum"), curvatures[group]))
             extremes.append(-reduce(partial(apply, "minimum"), curvatures[group]))

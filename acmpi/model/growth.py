@@ -6,16 +6,23 @@ from acmpi.model.equation import Curvature, Equation
 from acmpi.spectral.space import Space
 
 
+def eigenvalue_spans(equation: Equation, space: Space) -> list[tuple[float, float]]:
+    """For each group, the least and the largest among its modes that can move."""
+    spans = []
+    for group in equation.groups:
+        field = equation.fields[group.start]
+        spectra = [sorted(a.eigenvalues[a.free]) for a in space.field_axes[group.start]]
+        lowest = sum(spectrum[0] for spectrum in spectra)
+        if field.is_cahn_hilliard or field.conserves_mass:
+            lowest = min(spectrum[1] for spectrum in spectra)
+        spans.append((float(lowest), float(sum(spectrum[-1] for spectrum in spectra))))
+    return spans
+
+
 class GrowthRates:
     def __init__(self, equation: Equation, space: Space) -> None:
         self._fields = [equation.fields[group.start] for group in equation.groups]
-        self._spans = []  # of the eigenvalues of each group's modes that can move
-        for field, group in zip(self._fields, equation.groups, strict=True):
-            spectra = [sorted(a.eigenvalues[a.free]) for a in space.field_axes[group.start]]
-            lowest = sum(spectrum[0] for spectrum in spectra)
-            if field.is_cahn_hilliard or field.conserves_mass:
-                lowest = min(spectrum[1] for spectrum in spectra)
-            self._spans.append((float(lowest), float(sum(spectrum[-1] for spectrum in spectra))))
+        self._spans = eigenvalue_spans(equation, space)
 
     def __call__(self, curvatures: Sequence[Curvature]) -> list[float]:
         """For each group, that of its least stable mode; negative if all of them decay."""

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from acmpi.errors import InputError
@@ -73,7 +74,10 @@ class Team:
         if threads is not None and not 1 <= threads <= MAX_THREADS:
             raise InputError(f"threads: {threads} will not do. Give 1 to {MAX_THREADS}.")
         self.size = threads or default_threads(ranks, flops)
-        self._pool = ThreadPoolExecutor(max(1, self.size - 1))  # starts threads on demand
+        # It starts threads on demand. What overflows in them shows in the sums, and is reported.
+        self._pool = ThreadPoolExecutor(
+            max(1, self.size - 1), initializer=np.seterr, initargs=("ignore",)
+        )
         self._free_blas: Job | None = None
         if threads is not None or not blas_setting():
             serial_blas.hold()

@@ -24,6 +24,7 @@ class BdfMemory(NamedTuple):
     echoes: Sequence[float] = ()  # for each group: how far the others and t move it in a step
     echo_dt: float = 0.0  # of that step
     doubts: Sequence[Sequence[float]] = ()  # for each group
+    motion: float = 0.0  # of the last step, as a share of the error scale
 
 
 @dataclass
@@ -40,6 +41,7 @@ class Progress:
     speed: float = 0.0  # of the last step, as a guide to whether the run is steady
     evaluations: float = 0.0
     curvatures: Sequence[float] = ()  # of a free energy, by group, for the paper's schemes
+    mean_curvatures: Sequence[float] = ()  # by group, for thermal noise
     lags: Sequence[Sequence[float]] = ()  # of fixed steps: each group's error and motion
     time_error: float = 0.0  # the largest ratio of the two so far
     bdf: BdfMemory | None = None
@@ -51,7 +53,7 @@ class Progress:
 
     def forget_history(self) -> None:
         self.last_dt, self.earlier_dts, self.bdf = 0.0, (), None
-        self.curvatures = ()
+        self.curvatures = self.mean_curvatures = ()
 
 
 class Levels:

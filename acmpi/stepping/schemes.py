@@ -16,6 +16,8 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from acmpi.case.sections import Time
 from acmpi.model.equation import Equation
 
@@ -35,6 +37,15 @@ class Rule(NamedTuple):
     extrapolation: Any  # N is taken at uⁿ plus this multiple of d
     beta: Any = 0.0
     least_damping: Any = 0.0  # a floor under a₀/(mτ) + Aτ + B, for the first step
+    curvature: Any = 0.0  # the mean f″, for thermal noise
+
+
+def noise_factor(rule: Rule, mobility: Any, stiffness: Any, diagonal: Any, memory: Any) -> Any:
+    """On m kT. A slow mode gains the variance 2 m kT τ. For one that relaxes within a few steps,
+    this is what keeps the recurrence's variance at kT/(κλ + f″) all the same."""
+    memory = memory - mobility * rule.curvature * rule.extrapolation
+    relaxation = mobility * (stiffness + rule.curvature)
+    return np.maximum((diagonal - memory) * (2 - relaxation / (diagonal + memory)), 0)
 
 
 class Scheme:
@@ -48,6 +59,8 @@ class Scheme:
         self._beta = 0.0 if self._is_bdf2 else beta
         self.bound, self._well_curvature = bound, curvature
         self.curvature = curvature or bound
+        self.needed_b = 0.0  # of a free energy whose fixed step would blow up without it
+        self.mean_curvature = 0.0
         always = mobility * bound**2 / 16, bound / (1 if self._is_bdf2 else 2)
         self._given = [
             None if given == "auto" else least if given == "unconditional" else float(given)
@@ -66,7 +79,8 @@ class Scheme:
         if self._time.tolerance:  # no proof holds, and rejected steps guard the energy instead
             automatic = 0.0, max(0.0, self.linear_bound(dt, _ADAPTIVE_MARGIN) / 4)
         else:
-            automatic = self.proven_bounds(dt)
+            least_a, least_b = self.proven_bounds(dt)
+            automatic = least_a, max(least_b, self.needed_b)
         return automatic[0] if a is None else a, automatic[1] if b is None else b
 
     def is_proven(self, dt: float) -> bool:
@@ -104,7 +118,8 @@ class Scheme:
         theta, a0, a1 = 0.5, 1.0, 0.0
         if self._is_bdf2:
             theta, a0, a1 = 1.0, (1 + 2 * omega) / (1 + omega), omega**2 / (1 + omega)
-        return Rule(a0 / dt, a1 / dt, a * dt, b, theta, omega, theta * omega, self._beta)
+        rule = Rule(a0 / dt, a1 / dt, a * dt, b, theta, omega, theta * omega, self._beta)
+        return rule._replace(curvature=self.mean_curvature)
 
     def substep_rule(self, dt: float, count: int, done: int) -> Rule:
         """Stabilised Euler, for the first step. There d is the sum of the substeps `done`."""

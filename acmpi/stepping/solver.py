@@ -1,5 +1,6 @@
 """A case's fields and their march through time. It knows nothing of files."""
 
+import math
 from collections.abc import Sequence
 from typing import Self
 
@@ -18,6 +19,7 @@ from acmpi.spectral.expansion import Expansion
 from acmpi.stepping.bdf import BdfMarch
 from acmpi.stepping.corrector import Corrector
 from acmpi.stepping.levels import Progress
+from acmpi.stepping.schemes import Scheme
 from acmpi.stepping.stabilised import StabilisedMarch
 from acmpi.stepping.state import State
 from acmpi.stepping.stepper import Stepper
@@ -57,7 +59,7 @@ class Solver(State):
             self.case = case
             self._scan()
         case = self.case
-        self.progress, self._measures, self._tail = progress, None, None
+        self.progress, self._measures, self._spectra = progress, None, None
         self.sweep.trips += progress.evaluations
         self.march: BdfMarch | StabilisedMarch
         if isinstance(self._engine, Corrector):
@@ -75,14 +77,22 @@ class Solver(State):
     def advance(self, until: float | None = None) -> None:
         """One step, which goes no further than `until` and time.end."""
         end = self.case.time.end
-        self.march.advance(end if until is None else min(until, end))
-        self.finished = self.has_reached(end) or self._has_settled()
+        with np.errstate(all="ignore"):  # a step that is not finite is found by its sums
+            self.march.advance(end if until is None else min(until, end))
+            self.finished = self.has_reached(end) or self._has_settled()
+
+    @property
+    def schemes(self) -> list[Scheme]:
+        """The paper's, one for each group; none under bdf."""
+        return self.march.schemes if isinstance(self.march, StabilisedMarch) else []
 
     def diagnostics(self) -> Diagnostics:
         progress, measures = self.progress, self.measures()
+        if not math.isfinite(measures.energy):
+            raise self.failure("the energy is not finite")
         modified_energy = measures.energy
-        if progress.last_dt and self.equation.potential and isinstance(self.march, StabilisedMarch):
-            for scheme, group in zip(self.march.schemes, self.equation.groups, strict=True):
+        if progress.last_dt and self.equation.potential and self.schemes:
+            for scheme, group in zip(self.schemes, self.equation.groups, strict=True):
                 change = sum(measures.change_squared[group].tolist())
                 modified_energy += scheme.change_weight(progress.last_dt) * change
         row = Diagnostics(

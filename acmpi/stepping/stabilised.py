@@ -6,13 +6,17 @@ from functools import lru_cache
 
 from acmpi.case.schema import Case
 from acmpi.model.diagnostics import Measures
+from acmpi.model.growth import eigenvalue_spans
+from acmpi.model.roughness import roughness_advice
 from acmpi.stepping.control import ChosenSteps, FixedSteps, Step, judge
 from acmpi.stepping.estimate import Lag, after_first_step, after_step, is_settling, steps_stood_for
+from acmpi.stepping.linear import needed_b
 from acmpi.stepping.schemes import MAX_RATIO, Rule, Scheme, schemes_for
 from acmpi.stepping.state import LARGEST_FIELD, BlowUp, State
 from acmpi.stepping.stepper import Norms, Stepper
 
 _MOST_REJECTIONS = 100  # in a row
+_STEPS_BETWEEN_LOOKS = 32  # at the curvatures, where B or the noise rests on them
 _LEAST_MOTION = 1e-5  # of the field's size; the share of less that is wrong does not matter
 
 
@@ -21,8 +25,9 @@ class StabilisedMarch:
 
     def __init__(self, state: State, case: Case, stepper: Stepper) -> None:
         self._state, self._time, self._stepper = state, case.time, stepper
-        self.schemes = schemes_for(case.time, state.equation, state.progress.curvatures)
         self._rules = lru_cache(maxsize=1)(self._make_rules)
+        self._spans = eigenvalue_spans(state.equation, state.space)
+        self._renew_schemes()
         self.steps: FixedSteps | ChosenSteps
         if dt := case.time.fixed_step:
             self.steps = FixedSteps(dt, state.progress.clock_origin)
@@ -35,12 +40,11 @@ class StabilisedMarch:
 
     def advance(self, end: float) -> None:
         state, progress = self._state, self._state.progress
-        # Fixed steps need the curvature for their estimate only, so they look at it ever less.
-        is_due = self._time.tolerance or progress.step & (progress.step - 1) == 0
-        if state.equation.potential is None and (is_due or not progress.curvatures):
-            progress.curvatures = [max(c.most, -c.least) for c in state.measures().curvatures]
-            self.schemes = schemes_for(self._time, state.equation, progress.curvatures)
-            self._rules.cache_clear()
+        if self._wants_curvatures():
+            met = state.measures()
+            progress.curvatures = [max(c.most, -c.least) for c in met.curvatures]
+            progress.mean_curvatures = [max(0.0, each) for each in met.mean_curvatures]
+            self._renew_schemes()
         if isinstance(self.steps, FixedSteps):
             step = self.steps.next_step(progress.time, end)
             norms, measures = self._attempt(step), None
@@ -56,6 +60,29 @@ class StabilisedMarch:
         if self._estimates and steps_stood_for(progress.step + 1):
             self._estimate_error(step, norms, is_first)
         state.accept(step, measures)
+
+    def _wants_curvatures(self) -> bool:
+        """Fixed steps mostly need them for their estimate only, so they look ever less often."""
+        equation, progress = self._state.equation, self._state.progress
+        if equation.potential and not equation.temperature:
+            return False
+        if self._time.tolerance or not (progress.curvatures or progress.mean_curvatures):
+            return True
+        if (self._needs_b or equation.temperature) and progress.step % _STEPS_BETWEEN_LOOKS == 0:
+            return True
+        return progress.step & (progress.step - 1) == 0
+
+    def _renew_schemes(self) -> None:
+        equation, dt = self._state.equation, self._time.fixed_step
+        self.schemes = schemes_for(self._time, equation, self._state.progress.curvatures)
+        if dt and equation.potential is None and self._time.B == "auto":
+            for scheme, group, span in zip(self.schemes, equation.groups, self._spans, strict=True):
+                if 0 < scheme.curvature < math.inf:
+                    scheme.needed_b = needed_b(scheme, dt, equation.fields[group.start], span)
+        for scheme, mean in zip(self.schemes, self._state.progress.mean_curvatures, strict=False):
+            scheme.mean_curvature = mean
+        self._needs_b = any(scheme.needed_b for scheme in self.schemes)
+        self._rules.cache_clear()
 
     def _estimate_error(self, step: Step, norms: Sequence[Norms], is_first: bool) -> None:
         progress, groups, lags = self._state.progress, self._state.equation.groups, []
@@ -187,6 +214,8 @@ class StabilisedMarch:
         for field, source in zip(equation.fields, equation.sources, strict=True):
             if source is not None and f"{field.key}.source" not in advice:
                 advice += f" Check also that {field.key}.source is finite at that time."
+        if rough := roughness_advice(equation):
+            advice += f" {rough}"
         raise BlowUp(
             f"the field {'blew up' if is_finite else 'blew up or is not finite'} at step "
             f"{state.progress.step + 1} (t = {step.arrival:g}). {advice}"

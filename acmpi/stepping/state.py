@@ -4,11 +4,14 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from acmpi.errors import RunError
-from acmpi.model.diagnostics import Measures, Meter
+from acmpi.model.diagnostics import Measures, Meter, Spectra
 from acmpi.model.drive import NO_DRIVE
 from acmpi.model.equation import Equation
 from acmpi.model.forces import Forces, Terms
+from acmpi.model.roughness import roughness_advice
 from acmpi.parallel.ranks import Ranks
 from acmpi.parallel.threads import Team
 from acmpi.spectral.passes import ModalFormula, ModalPass
@@ -55,12 +58,12 @@ class State:
         self.progress = Progress()
         self.drive = NO_DRIVE
         self._measures: Measures | None = None
-        self._tail: float | None = None
+        self._spectra: Spectra | None = None
         self._rates: dict[int, ModalPass] = {}
 
     def accept(self, step: Step, measures: Measures | None = None) -> None:
         """Make the trial the newest level."""
-        progress, self._measures, self._tail = self.progress, measures, None
+        progress, self._measures, self._spectra = self.progress, measures, None
         self.levels.accept()
         if self.levels.count > 2:
             progress.earlier_dts = progress.dts[: self.levels.count - 2]
@@ -68,13 +71,19 @@ class State:
 
     def measures(self) -> Measures:
         if self._measures is None:
-            self._measures = self.meter(self.levels[0], self.levels[1], self.progress.time)
+            with np.errstate(all="ignore"):
+                self._measures = self.meter(self.levels[0], self.levels[1], self.progress.time)
         return self._measures
 
+    def spectra(self) -> Spectra:
+        if self._spectra is None:
+            self._spectra = self.meter.spectra(self.levels[0], self.measures())
+        return self._spectra
+
     def spectral_tail(self) -> float:
-        if self._tail is None:
-            self._tail = self.meter.spectral_tail(self.levels[0], self.measures())
-        return self._tail
+        """Of the worst field or family."""
+        pairs = zip(self.spectra().tails.tolist(), self.spectra().norms.tolist(), strict=True)
+        return max(tail / norm if norm else 0.0 for tail, norm in pairs)
 
     def residual(self) -> float:
         """The root mean square of the ∂u/∂t that the equation gives now. It costs one sweep."""
@@ -101,9 +110,13 @@ class State:
         return math.sqrt(squared_norm / self.space.volume)
 
     def no_step_is_short_enough(self) -> BlowUp:
-        progress = self.progress
+        return self.failure("no step is short enough: the field runs away or is not finite")
+
+    def failure(self, fault: str) -> BlowUp:
+        advice = roughness_advice(self.equation) or (
+            f"Check that {self.equation.energy_key} has a minimum, and that it and any source "
+            "are finite there."
+        )
         return BlowUp(
-            f"at step {progress.step + 1} (t = {progress.time:g}) no step is short enough: the "
-            f"field runs away or is not finite. Check that {self.equation.energy_key} has a "
-            "minimum, and that it and any source are finite there, or raise time.tolerance."
+            f"after step {self.progress.step} (t = {self.progress.time:g}) {fault}. {advice}"
         )

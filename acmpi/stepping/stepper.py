@@ -9,7 +9,7 @@ from acmpi.model.forces import Forces, Terms, by_field
 from acmpi.model.noise import Noise
 from acmpi.spectral.passes import ModalFormula, ModalPass
 from acmpi.stepping.levels import Levels
-from acmpi.stepping.schemes import Rule
+from acmpi.stepping.schemes import Rule, noise_factor
 from acmpi.sweep.sweep import Sweep
 
 _NEGLIGIBLE = 1e-100
@@ -47,10 +47,8 @@ def _update(current: Any, previous: Any, terms: Terms, rule: Rule, noise: list[A
     drive = memory * old_change + terms.rate(current)
     if noise:
         kick, temperature = noise
-        # A slow mode gains the variance 2 m kT τ. For one that relaxes within a step, the
-        # factor is what keeps this recurrence's variance at kT/(κλ) all the same.
-        factor = (diagonal - memory) * (2 - relaxation / (diagonal + memory))
-        drive = drive + kick * np.sqrt(temperature * mobility * np.maximum(factor, 0))
+        factor = noise_factor(rule, mobility, terms.stiffness(), diagonal, memory)
+        drive = drive + kick * np.sqrt(temperature * mobility * factor)
     change = terms.if_free(drive) / diagonal
     new = flushed(current + change)
     norms = Norms(new, change, change - rule.omega * old_change, current, old_change)
