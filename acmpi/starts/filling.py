@@ -1,6 +1,5 @@
 """Put the initial fields into a solver: from expressions, random values, data or another run."""
 
-import math
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from acmpi.case.formulas import Unknown
 from acmpi.case.initial import FILE_KEYS
 from acmpi.case.schema import Case
-from acmpi.case.walls import wall_name
 from acmpi.errors import InputError
 from acmpi.inputs.interpolation import basis_projection
 from acmpi.inputs.projection import add_samples, open_checked_samples
@@ -17,6 +15,7 @@ from acmpi.parallel.pencils import extents
 from acmpi.parallel.ranks import Ranks
 from acmpi.spectral.bases import bases_of
 from acmpi.spectral.transforms import to_state_layout
+from acmpi.starts.easing import require_finite_energy
 from acmpi.starts.grains import GrainStart
 from acmpi.starts.projection import project_starts
 from acmpi.stepping.levels import Progress
@@ -55,23 +54,6 @@ def groups_of_grains(equation: Equation, ranks: Ranks) -> list[slice]:
     return ranks.on_root(
         lambda: [g for g in equation.groups if has_grains(equation.fields[g.start])]
     )
-
-
-def require_finite_energy(solver: Solver) -> None:
-    """Collective. The paper's potential is continued, so it cannot fail."""
-    equation, energies = solver.equation, solver.case.formulas.wall_energies
-    keys = [] if equation.potential else ["model.free_energy"]
-    keys += [f"walls.{wall_name(wall)}.energy" for wall in energies]
-    if not keys:
-        return
-    measures = solver.measures()
-    if not math.isfinite(measures.energy):
-        spans = zip(solver.equation.names[:4], measures.min, measures.max, strict=False)
-        where = ", ".join(f"{name} runs from {low:.4g} to {high:.4g}" for name, low, high in spans)
-        raise InputError(
-            f"{' or '.join(keys)}: is not finite on the start, in which {where}. Start further "
-            "from where a logarithm, root or quotient fails: a sharp start overshoots in the modes."
-        )
 
 
 def check_initial_files(case: Case) -> None:

@@ -23,7 +23,8 @@ from acmpi.parallel.pencils import block
 from acmpi.parallel.ranks import Ranks
 from acmpi.spectral.bases import bases_of
 from acmpi.spectral.expansion import Expansion
-from acmpi.starts.filling import require_finite_energy, start
+from acmpi.starts.easing import require_finite_energy
+from acmpi.starts.filling import start
 from acmpi.starts.projection import project
 from acmpi.stepping.levels import Progress
 from acmpi.stepping.solver import Solver
