@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pytest
 from support import make_case, problem, solve
 
@@ -48,3 +49,51 @@ def test_each_choice_that_a_warning_gives_ends_it(case, choices, caplog):
 def test_no_advice_asks_for_more_modes_than_there_can_be(caplog):
     solve(make_case(1, model__epsilon=1e-5, time__dt=None, time__end=0))
     assert "Shrink the box" in caplog.text and not advised(caplog.text)
+
+
+@pytest.mark.parametrize("offset", [0, 300])
+def test_a_smooth_start_that_outgrows_its_modes_is_told_so(offset, caplog):
+    u = f"(u - {offset})"
+    settings = {
+        "fields__u__source": f"1 - 4*{u} + {u}^2*v",
+        "fields__v__source": f"3*{u} - {u}^2*v",
+        "fields__u__initial": 1 + offset,
+    }
+    row, _ = solve(problem("turing", domain__modes=256, **settings))
+    assert row.spot_u - offset == pytest.approx(0.7617, abs=1e-3) and not caplog.text
+    solve(problem("turing", **settings))
+    assert caplog.text.count("the field u is under-resolved") == 1
+
+
+def test_a_field_that_has_died_away_has_no_resolution_to_lack(caplog):
+    solve(problem("regrowth", model__free_energy="u^2", fields__u__initial="1 + x", time__end=1e6))
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(("dt", "is_told"), [(0.4, True), (0.1, True), (0.02, False)])
+def test_thermal_noise_keeps_equipartition_and_a_long_step_is_told_of(dt, is_told, caplog):
+    rows = []
+    with acmpi.Simulation(problem("noise", time__dt=dt, time__end=100), write=False) as simulation:
+        simulation.add_callback(lambda each: rows.append(each.diagnostics()), interval=0.4)
+        simulation.run()
+    assert np.mean([row.variance for row in rows[50:]]) == pytest.approx(0.015446, rel=0.01)
+    assert np.mean([row.energy for row in rows[50:]]) == pytest.approx(198.4, rel=0.01)
+    assert ("too long for thermal noise" in caplog.text) == is_told
+    for settings in advised(caplog.text):
+        caplog.clear()
+        solve(problem("noise", time__end=5).with_settings(settings))
+        assert not caplog.text
+
+
+@pytest.mark.parametrize("scheme", ["sl-bdf2", "sl-cn"])
+def test_a_step_borrowed_from_an_implicit_code_gets_the_damping_that_it_needs(scheme, caplog):
+    row, _ = solve(problem("borrowed-dt", time__scheme=scheme, time__end=50))
+    assert row.energy == pytest.approx(0.235702, abs=1e-6) and not caplog.text
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_blow_up_brings_no_raw_warning(threads, recwarn):
+    case = problem("borrowed-dt", time__B=0, domain__bounds=[[-25, 25]] * 2)
+    with pytest.raises(acmpi.RunError, match="blew up"):
+        solve(case, threads=threads)
+    assert not recwarn.list

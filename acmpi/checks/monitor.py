@@ -11,16 +11,17 @@ from acmpi.checks.advice import (
     shorten_step,
     step_warnings,
 )
+from acmpi.checks.crawl import CrawlWatch
+from acmpi.checks.noise import noise_warning
+from acmpi.checks.tails import TailWatch
 from acmpi.model.equation import Equation
 from acmpi.stepping.doubt import Doubt
 from acmpi.stepping.levels import BdfMemory
 from acmpi.stepping.solver import Solver
 
-_HIGH_TAIL = 3e-3
 _LEAST_SINGLE_NORM = 1e-22  # the sweep rounds to 2e-31
 _FIRST_UNPROMPTED_LOOK = 256  # steps; from there at every doubling, if no table is written
 _MAGNIFIED = 10  # tolerances, for one step's error; many steps make one like it
-_TAIL_DECAYS = 8  # by a factor of e each, in which a rough start loses its tail
 
 
 class Monitor:
@@ -28,11 +29,11 @@ class Monitor:
         """`case` and `equation` are the planned ones, which know how the start varies."""
         self._solver = solver
         self._said: set[str] = set()
-        if resolution_warning(case, equation):
+        if resolution_warning(case, equation) or equation.temperature:  # noise fills every mode
             self._said.add("tail")
         if step_warnings(case, equation):
             self._said.add("time")
-        self._high_since, self._tail_lifetime = math.inf, _tail_lifetime(case, equation)
+        self._tails, self._crawl = TailWatch(solver, case, equation), CrawlWatch(solver)
         self._largest_norm = 0.0
 
     def after_step(self, is_measured: bool, is_result: bool) -> None:
@@ -42,12 +43,17 @@ class Monitor:
         """
         solver, step = self._solver, self._solver.progress.step
         self._look_at_time_error()
-        if solver.progress.bdf:
-            self._look_at_doubts(solver.progress.bdf)
-        is_doubling = step >= _FIRST_UNPROMPTED_LOOK and step & (step - 1) == 0
-        if is_measured or is_doubling or solver.finished:
+        if memory := solver.progress.bdf:
+            self._look_at_doubts(memory)
+            self._warn("crawl", self._crawl.after_step(memory.motion))
+        is_doubling = step & (step - 1) == 0
+        if solver.progress.mean_curvatures and is_doubling and "time" not in self._said:
+            self._warn("time", noise_warning(solver))
+        if is_measured or (is_doubling and step >= _FIRST_UNPROMPTED_LOOK) or solver.finished:
             self._look_at_range()
-            self._look_at_tail()
+            self._look_at_integrals()
+            if "tail" not in self._said:
+                self._warn("tail", self._tails.look(is_result))
             if not solver.equation.is_double:
                 self._look_at_size()
 
@@ -65,7 +71,7 @@ class Monitor:
         solver, progress = self._solver, self._solver.progress
         most = _MAGNIFIED * max(solver.case.time.tolerance or 0.0, DEFAULT_TOLERANCE)
         for group, doubt in zip(solver.equation.groups, memory.doubts, strict=True):
-            if Doubt(*doubt).share > most and "doubt" not in self._said:
+            if Doubt(*doubt).share > most:
                 self._warn(
                     "doubt",
                     f"{solver.equation.fields[group.start].group} cannot be trusted from about "
@@ -93,41 +99,28 @@ class Monitor:
                     f"is replaced by a parabola; {effect}.",
                 )
 
-    def _look_at_tail(self) -> None:
-        solver, time = self._solver, self._solver.progress.time
-        if "tail" in self._said or solver.equation.temperature:  # noise fills every mode
-            return
-        tail = solver.spectral_tail()
-        self._high_since = min(self._high_since, time) if tail > _HIGH_TAIL else math.inf
-        since = 0.0 if solver.finished and tail > _HIGH_TAIL else self._high_since
-        if time - since > self._tail_lifetime:
-            self._warn(
-                "tail",
-                f"the field is under-resolved: at t = {solver.progress.time:g} its spectral_tail "
-                f"is still {tail:.1e}, and its error may be nearly as large. Raise domain.modes.",
-            )
+    def _look_at_integrals(self) -> None:
+        solver = self._solver
+        for name, value in zip(solver.equation.integrals, solver.measures().integrals, strict=True):
+            if not math.isfinite(value):
+                self._warn(
+                    f"integral {name}",
+                    f"output.integrals.{name}: is not finite at t = {solver.progress.time:g}. A "
+                    "field may overshoot, so guard a root or logarithm, as in sqrt(max(c, 0)).",
+                )
 
     def _look_at_size(self) -> None:
         solver = self._solver
         norm = math.sqrt(solver.measures().norm_squared.max())
         self._largest_norm = max(self._largest_norm, norm)
-        if self._largest_norm < _LEAST_SINGLE_NORM and "size" not in self._said:
+        if self._largest_norm < _LEAST_SINGLE_NORM:
             self._warn(
                 "size",
                 f'the field\'s L2 norm is only {norm:.1g}, which domain.precision = "single" '
                 'cannot hold accurately. Use other units, or "double".',
             )
 
-    def _warn(self, topic: str, message: str) -> None:
-        self._said.add(topic)
-        self._solver.ranks.warn(message)
-
-
-def _tail_lifetime(case: Case, equation: Equation) -> float:
-    """How long the gradient term takes to smooth a rough start, in the slowest field."""
-    wavenumbers = [equation.bases[0][k].wavenumber for k in equation.varying_axes]
-    eigenvalue = (0.8 * min(wavenumbers, default=0.0)) ** 2
-    slowest = min(
-        f.mobility * f.kappa * eigenvalue ** (1 + f.is_cahn_hilliard) for f in equation.fields
-    )
-    return _TAIL_DECAYS / slowest if slowest else case.time.end / 4
+    def _warn(self, topic: str, message: str | None) -> None:
+        if message and topic not in self._said:
+            self._said.add(topic)
+            self._solver.ranks.warn(message)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from acmpi.case.schema import Case
 from acmpi.model.growth import GrowthRates
+from acmpi.model.roughness import can_fail
 from acmpi.stepping.control import ChosenSteps, Step
 from acmpi.stepping.corrector import Corrector, Formula, Solution
 from acmpi.stepping.doubt import Doubt, Finding, after_step
@@ -21,6 +22,7 @@ _LABOURED = 10  # evaluations; a step that took as many does not grow
 _STEPS_BETWEEN_GAINS, _STEPS_BETWEEN_ECHOES = 16, 64  # between measurements of each
 _MOST_REJECTIONS = 200  # in a row
 _MOST_ENERGY_REJECTIONS = 3  # the energy is an estimate, whose bias no short step removes
+_CALM = 1.1  # the factor within which a curvature stays from step to step, far from a singularity
 _FEWEST_DRIVEN_STEPS = 100
 # A step in which a field is born has the same relative error however short it is. So that error
 # is let pass in a step of this share of the time so far, or of the first step that was tried.
@@ -46,6 +48,7 @@ class BdfMarch:
             time.tolerance or 1.0, time.order, equation.is_double, self._groups
         )
         self._longest = time.end / _FEWEST_DRIVEN_STEPS if equation.depends_on_time else math.inf
+        self._may_fail = can_fail(equation)
         self._has_echoes = len(self._groups) > 1 or equation.depends_on_time
         self._review, self._growth_rates = Reviewer(state), GrowthRates(equation, state.space)
 
@@ -74,6 +77,8 @@ class BdfMarch:
             elif energy_rises < _MOST_ENERGY_REJECTIONS and self._rises(trial.solution, memory):
                 energy_rises += 1
                 wanted, order = step.dt / 2, max(1, order - 1)
+            elif self._is_beyond_the_energy(step, trial.solution, memory):
+                wanted = step.dt / 2
             else:
                 may_grow = wanted == progress.next_dt and trial.solution.evaluations < _LABOURED
                 self._accept(step, order, may_grow, trial, memory)
@@ -162,6 +167,21 @@ class BdfMarch:
         slack += state.energy_round_off(solution.energy, stiffness)
         return solution.energy > memory.energy + tolerance * abs(memory.energy) + slack
 
+    def _is_beyond_the_energy(self, step: Step, solution: Solution, memory: BdfMemory) -> bool:
+        """The last correction is never evaluated, and might cross to where a logarithm fails.
+
+        The curvature changes quickly near there, so only then is the trial measured.
+        """
+        state = self._state
+        pairs = zip(solution.curvatures, memory.curvatures, strict=True)
+        if not self._may_fail or all(
+            new.most <= _CALM * old[0] <= _CALM**2 * new.most for new, old in pairs
+        ):
+            return False
+        return not math.isfinite(
+            state.meter(state.levels.trial, state.levels[0], step.arrival).energy
+        )
+
     def _accept(
         self, step: Step, order: int, may_grow: bool, trial: Trial, memory: BdfMemory
     ) -> None:
@@ -174,6 +194,7 @@ class BdfMarch:
         progress.next_dt = step.dt * (factors[best] if may_grow else min(1.0, factors[best]))
         best = 1 if solution.is_at_rest else best
         scales, drifts = scales_of(review, memory, self._groups)
+        moves = zip(review.changes, scales, strict=True)
         progress.bdf = memory._replace(
             order=best,
             steps_at_order=steps_at_order if best == order else 0,
@@ -184,6 +205,7 @@ class BdfMarch:
             means=review.means,
             seen_gain=solution.seen_gain,
             is_at_rest=solution.is_at_rest,
+            motion=max(change / scale if scale else 0.0 for change, scale in moves),
             doubts=self._doubts(step.dt, trial, memory),
         )
         progress.error_scales = tuple(scales)
