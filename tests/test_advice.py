@@ -46,8 +46,9 @@ def test_each_choice_that_a_warning_gives_ends_it(case, choices, caplog):
         assert topic not in caplog.text
 
 
-def test_no_advice_asks_for_more_modes_than_there_can_be(caplog):
-    solve(make_case(1, model__epsilon=1e-5, time__dt=None, time__end=0))
+@pytest.mark.parametrize("epsilon", [1e-5, 1e-60])
+def test_no_advice_asks_for_more_modes_than_there_can_be(epsilon, caplog):
+    solve(make_case(1, model__epsilon=epsilon, time__dt=None, time__end=0))
     assert "Shrink the box" in caplog.text and not advised(caplog.text)
 
 

@@ -66,11 +66,12 @@ def resolution_warning(case: Case, equation: Equation) -> str | None:
     if max(tails.values(), default=0) <= _WORST_TAIL:
         return None
     modes = [basis.modes for basis in equation.bases[0]]
-    for k, tail in tails.items():
-        modes[k] = max(modes[k], math.ceil(modes[k] * math.log(_SUGGESTED_TAIL) / math.log(tail)))
+    for k in tails:
+        exponent = math.pi / 2 * (equation.front_width or 0) * equation.bases[0][k].wavenumber
+        modes[k] = max(modes[k], math.ceil(modes[k] * -math.log(_SUGGESTED_TAIL) / exponent))
     remedy = f"use domain.modes = {modes[0] if len(set(modes)) == 1 else modes} or more"
     if max(modes) > MAX_MODES:
-        remedy = f"{max(modes)} modes would be needed. Shrink the box, or widen the interface"
+        remedy = f"{max(modes):.3g} modes would be needed. Shrink the box, or widen the interface"
     return (
         f"the interface is under-resolved: for its width of {equation.front_width:.3g}, {remedy}."
     )
