@@ -30,12 +30,27 @@ def test_a_layer_vanishes_on_time_after_a_long_rest(settings, wanted):
     assert simulation.time == pytest.approx(wanted, rel=0.005)
 
 
-def test_fronts_at_rest_do_not_coast():
+def test_fronts_at_rest_do_not_coast(caplog):
     """Nothing resists their moving together, so what the prediction keeps up would stay."""
     settings = {"parameters__eps": 0.1, "fields__u__initial": "0.1*cos(pi*x)", "time__end": 1e12}
     case = problem("ripening", domain__bounds=[[0, 2]], output__probes={"front": [0.5]}, **settings)
     row, _ = solve(case)
-    assert row.step < 150 and abs(row.front) < 1e-6
+    assert row.step < 150 and abs(row.front) < 1e-6 and not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("settings", "remedy"),
+    [
+        ({"domain__precision": "single"}, '"double"'),
+        (
+            THIN_LAYER | {"parameters__eps": 0.115, "domain__modes": 256, "time__end": 1e12},
+            "tolerance",
+        ),
+    ],
+)
+def test_a_creep_that_is_too_slow_to_follow_is_told_of(settings, remedy, caplog):
+    solve(problem("ripening", **settings))
+    assert caplog.text.count("count as resting") == 1 and remedy in caplog.text
 
 
 @pytest.mark.parametrize("unit", [1e-30, 1e10, 1e45])

@@ -45,6 +45,7 @@ class Monitor:
         self._look_at_time_error()
         if memory := solver.progress.bdf:
             self._look_at_doubts(memory)
+            self._look_at_rest(memory)
             self._warn("crawl", self._crawl.after_step(memory.motion))
         is_doubling = step & (step - 1) == 0
         if solver.progress.mean_curvatures and is_doubling and "time" not in self._said:
@@ -79,6 +80,20 @@ class Monitor:
                     "errors decide how it leaves. Give it a disturbance that lasts, such as a "
                     "small source, or follow the one that it has with a short fixed time.dt.",
                 )
+
+    def _look_at_rest(self, memory: BdfMemory) -> None:
+        solver = self._solver
+        if memory.unfollowed > TOLERATED:
+            remedy = (
+                "Lower time.tolerance"
+                if solver.equation.is_double
+                else 'Use domain.precision = "double"'
+            )
+            self._warn(
+                "rest",
+                f"by t = {solver.progress.time:.4g} the fronts count as resting, but a creep too "
+                f"slow to be seen could have moved them. {remedy} to follow it.",
+            )
 
     def _look_at_range(self) -> None:
         potential, measures = self._solver.equation.potential, self._solver.measures()

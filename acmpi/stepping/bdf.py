@@ -206,6 +206,7 @@ class BdfMarch:
             seen_gain=solution.seen_gain,
             is_at_rest=solution.is_at_rest,
             motion=max(change / scale if scale else 0.0 for change, scale in moves),
+            unfollowed=memory.unfollowed + solution.unfollowed * self._tolerance.local,
             doubts=self._doubts(step.dt, trial, memory),
         )
         progress.error_scales = tuple(scales)

@@ -53,6 +53,7 @@ class Solution(NamedTuple):
     curvatures: list[Curvature]
     seen_gain: float
     is_at_rest: bool  # its motion is too slow to show in a residual
+    unfollowed: float  # how far slow fronts may have moved unseen, in allowed errors
 
 
 class Correction(NamedTuple):
@@ -216,7 +217,11 @@ class Corrector:
             if residual <= negligible or (has_fallen and is_small):
                 pairs = zip(latest.motions, slownesses, strict=True)
                 is_at_rest = all(motion <= negligible * slowness for motion, slowness in pairs)
-                return Solution(count, energy, met, seen_gain, is_at_rest)
+                has_fronts = any(curvature.least < 0 for curvature in met)
+                # In doubles, a residual that is down to rounding shows true rest.
+                is_exact = state.equation.is_double and residual <= rounding
+                unfollowed = slow_error if has_fronts and not (is_small or is_exact) else 0.0
+                return Solution(count, energy, met, seen_gain, is_at_rest, unfollowed)
         return latest
 
     def _correct(self, mixer: Anderson) -> Correction:

@@ -25,6 +25,7 @@ class BdfMemory(NamedTuple):
     echo_dt: float = 0.0  # of that step
     doubts: Sequence[Sequence[float]] = ()  # for each group
     motion: float = 0.0  # of the last step, as a share of the error scale
+    unfollowed: float = 0.0  # the same of all motion that may have been too slow to see
 
 
 @dataclass
