@@ -48,6 +48,16 @@ def test_special_values(name):
     assert np.array_equal(np.signbit(found[wanted == 0]), np.signbit(wanted[wanted == 0]))
 
 
+def test_atan2_in_every_direction_and_at_every_size():
+    special = [0.0, -0.0, 1.0, -1.0, np.inf, -np.inf, np.nan, 1e308, 5e-324]
+    ys, xs = (each.ravel() for each in np.meshgrid(special, special))
+    y = np.concatenate([GENERATOR.normal(size=3000), ANY_SIZE, ys])[None]
+    x = np.concatenate([GENERATOR.normal(size=3000), ANY_SIZE[::-1], xs])[None]
+    found = np.zeros_like(x)
+    Kernel(lambda a, b: [np.arctan2(a, b)]).bind([y, x], [found])()
+    np.testing.assert_allclose(found, np.arctan2(y, x), rtol=7e-16, atol=1e-320)
+
+
 def test_what_depends_on_the_row_alone_is_still_right():
     rows, columns = np.array([[0.3], [4e6], [-2.0]]), np.linspace(0, 1, 19)[None]
     result = np.zeros((3, 19), np.float32)

@@ -1,4 +1,4 @@
-"""exp, log, tanh, sin and cos on whole vectors of doubles, to a few units in the last place.
+"""exp, log, tanh, sin, cos and atan2 on whole vectors of doubles, to a few units in the last place.
 
 Each takes its argument to a short interval, where a Taylor series is exact to rounding.
 """
@@ -100,12 +100,35 @@ def _sine(x: Lanes, half_turns: float, name: str) -> Lanes:
     return result.unless_any(abs(x) > _LARGEST_REDUCED, lambda: x.from_library(name, x.value))
 
 
-FUNCTIONS: dict[str, Callable[[Lanes], Lanes]] = {
+def arctan2(y: Lanes, x: Lanes) -> Lanes:
+    # Both in the innermost loop that either is in, since the rare case branches there.
+    deepest = max(y, x, key=lambda each: each.depth)
+    y, x = deepest.like(y.value), deepest.like(x.value)
+    small, large = np.minimum(abs(x), abs(y)), np.maximum(abs(x), abs(y))
+    # The angle from the nearer axis is below π/4. It is measured from 0, π/8 or π/4.
+    tangent, angle = 0 * small, 0 * small
+    for eighths in (1, 2):
+        is_beyond = small > large * math.tan((eighths - 0.5) * math.pi / 8)
+        tangent = is_beyond.where(math.tan(eighths * math.pi / 8), tangent)
+        angle = is_beyond.where(eighths * math.pi / 8, angle)
+    r = (small - tangent * large) / (large + tangent * small)
+    angle = angle + (
+        r + r * (r * r * _series(r * r, [(-1) ** k / (2 * k + 1) for k in range(1, 12)]))
+    )
+    angle = (abs(y) > abs(x)).where(math.pi / 2 - angle, angle)
+    angle = np.copysign((x < 0).where(math.pi - angle, angle), y)
+    # Two zeros, infinities and NaN all leave no number.
+    is_number = (abs(r + (x + y) * 0) < 1).where(1, deepest.like(0))
+    return angle.unless_any(is_number < 1, lambda: x.from_library("atan2", y.value, x.value))
+
+
+FUNCTIONS: dict[str, Callable[..., Lanes]] = {
     "exp": exp,
     "log": log,
     "log2": lambda x: _log_to_base(x, 2),
     "log10": lambda x: _log_to_base(x, 10),
     "tanh": tanh,
+    "arctan2": arctan2,
     "sin": lambda x: _sine(x, 0.0, "sin"),
     "cos": lambda x: _sine(x, 0.5, "cos"),
 }
