@@ -27,10 +27,10 @@ def there_and_back(products, basis, columns, dtype):
     return expanded, modes
 
 
-def compare(basis, columns, dtype, tolerance):
+def compare(basis, columns, dtype, tolerance, order=0):
     axis, is_last = build_axis(basis), columns == 1
-    fast = there_and_back(FourierProducts(axis, is_last, dtype), basis, columns, dtype)
-    dense = there_and_back(DenseProducts(axis, is_last, np.float64), basis, columns, np.float64)
+    fast = there_and_back(FourierProducts(axis, is_last, dtype, order), basis, columns, dtype)
+    dense = there_and_back(DenseProducts(axis, is_last, np.float64, order), basis, columns, np.float64)
     for found, wanted in zip(fast, dense, strict=True):
         np.testing.assert_allclose(found, wanted, rtol=0, atol=tolerance * np.abs(wanted).max())
 
@@ -65,3 +65,20 @@ assert machine.register_bytes() == 32
 """
     done = subprocess.run([sys.executable, "-c", script], cwd=TESTS, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("modes", [3, 8, 31, 64, 92])
+@pytest.mark.parametrize("family", ["periodic", "cosine"])
+def test_derivatives(family, modes, order):
+    for quadrature, columns in ((1, 1), (1, 11), (1.5, 3)):
+        compare(Basis(family, 1, 4, modes, quadrature), columns, np.float64, 1e-12, order)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("family", ["periodic", "cosine", "legendre"])
+def test_the_derivatives_of_the_bases_are_those_of_their_values(family, order):
+    basis, s, h = Basis(family, 1, 4, 9), np.linspace(-1, 1, 13), 1e-6
+    change = basis.derivatives(s + h, order - 1) - basis.derivatives(s - h, order - 1)
+    wanted = change / (2 * h * basis.half_length * basis.wavenumber)
+    np.testing.assert_allclose(basis.derivatives(s, order), wanted, rtol=0, atol=1e-7)

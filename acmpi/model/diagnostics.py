@@ -123,7 +123,9 @@ class Meter:
             ],
         )
         walls = {wall: Integrands(integrals=[g]) for wall, g in equation.wall_densities.items()}
-        self._trip = Pointwise(sweep, equation.names, integrands, walls)
+        self._trip = Pointwise(
+            sweep, dict(zip(equation.names, sweep.fields, strict=True)), (), integrands, walls
+        )
 
     def __call__(self, current: np.ndarray, previous: np.ndarray, time: float) -> Measures:
         """Collective, on two state arrays."""

@@ -63,7 +63,9 @@ class Forces:
         self._equation, self._sweep = equation, sweep
         self._units = _units(equation)
         extra_units = self._units[len(fields) :]
-        self._sources = list(zip(equation.flux_sources, sweep.extra_work, extra_units, strict=True))
+        self._sources = list(
+            zip(equation.flux_sources, sweep.buffer[len(fields) :], extra_units, strict=True)
+        )
         self._trips: dict[bool, Pointwise] = {}
         self.terms = Terms(
             force=sweep.work,
@@ -114,7 +116,11 @@ class Forces:
                 walls[wall] = Integrands(
                     walls[wall].forces, [density], equation.wall_extremes(wall)
                 )
-        return Pointwise(self._sweep, equation.names, inside, walls)
+        fields = self._sweep.fields
+        back = [*fields, *(fields[k] for k in equation.flux_sources)]
+        return Pointwise(
+            self._sweep, dict(zip(equation.names, fields, strict=True)), back, inside, walls
+        )
 
     def _in_units(self, forces: list[Expression]) -> list[Expression]:
         return [force / unit for force, unit in zip(forces, self._units, strict=False)]

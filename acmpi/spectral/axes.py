@@ -20,9 +20,9 @@ class Axis:
     eigenvalues: np.ndarray  # (slots,), of −d²/dx²; zero where not free
     free: np.ndarray  # (slots,)
 
-    def values(self, s: np.ndarray) -> np.ndarray:
-        """The modes at reference points, shape (len(s), slots)."""
-        return self.basis.values(s) @ self.matrix
+    def values(self, s: np.ndarray, order: int = 0) -> np.ndarray:
+        """The modes at reference points, shape (len(s), slots), or their scaled derivatives."""
+        return self.basis.derivatives(s, order) @ self.matrix
 
     def integrals(self) -> np.ndarray:
         return self.matrix.T @ (2 * self.basis.half_length * (np.arange(self.basis.modes) == 0))

@@ -102,6 +102,20 @@ class Basis(AxisSpec):
             return np.cos(np.outer(s + 1, k * np.pi / 2))
         return np.cos(np.outer(s, (k + 1) // 2 * np.pi) - self.is_odd() * np.pi / 2)
 
+    def derivatives(self, s: np.ndarray, order: int) -> np.ndarray:
+        """Their derivatives of that order, over that power of `wavenumber`."""
+        if not order:
+            return self.values(s)
+        k, unit = np.arange(self.modes), self.half_length * self.wavenumber
+        if self.is_polynomial:
+            coefficients = np.polynomial.legendre.legder(np.eye(self.modes), order, 1 / unit)
+            return self.values(s)[:, : len(coefficients)] @ coefficients
+        if self.family == "cosine":
+            waves, phases = k * np.pi / 2, k * np.pi / 2
+        else:
+            waves, phases = (k + 1) // 2 * np.pi, self.is_odd() * -np.pi / 2
+        return (waves / unit) ** order * np.cos(np.outer(s, waves) + phases + order * np.pi / 2)
+
     def is_odd(self) -> np.ndarray:
         k = np.arange(self.modes)
         return (k % 2 == 0) & (k > 0) if self.family == "periodic" else k % 2 == 1

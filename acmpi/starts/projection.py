@@ -24,7 +24,7 @@ def project(sweep: Sweep, function: Callable[[Tile], Iterable[Any]]) -> np.ndarr
     refusals: list[InputError] = []
 
     def action(tile: Tile) -> Job:
-        to_parities = fold(tile)
+        to_parities = fold(tile, sweep.space.fields)
 
         def job() -> None:
             tile.values[...] = 0
@@ -38,7 +38,7 @@ def project(sweep: Sweep, function: Callable[[Tile], Iterable[Any]]) -> np.ndarr
 
         return job
 
-    sweep.plan(action, expand=False)()
+    sweep.plan(action, (), sweep.fields)()
     with sweep.space.ranks.agreed():
         if refusals:
             raise refusals[0]

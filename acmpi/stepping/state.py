@@ -51,7 +51,9 @@ class State:
         flops = step_cost(equation.bases[0], grid, len(equation.fields)).flops
         self.space = Space(equation.bases, ranks, grid, Team(threads, ranks.size, flops))
         with ranks.agreed():
-            self.sweep = Sweep(self.space, list(equation.flux_sources), equation.dtype)
+            self.sweep = Sweep(
+                self.space, len(equation.fields) + len(equation.flux_sources), equation.dtype
+            )
             self.levels = Levels(self.space, levels, can_reject)
             self.forces = Forces(equation, self.sweep)
             self.meter = Meter(equation, self.sweep, self.forces)

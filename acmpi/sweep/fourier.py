@@ -29,13 +29,13 @@ class Blocks(NamedTuple):
 
 
 class FourierProducts:
-    def __init__(self, axis: Axis, is_last: bool, dtype: Any) -> None:
+    def __init__(self, axis: Axis, is_last: bool, dtype: Any, order: int = 0) -> None:
         basis, self._is_last, self._dtype = axis.basis, is_last, dtype
         self.fewest_rows = self.row_multiple = register_bytes() // np.dtype(dtype).itemsize
         self.nodes, self.weights = padded_rule(basis, is_last)
         self._plan = FftPlan(basis.node_pairs)
-        self._modes = _mode_blocks(basis, axis.free)
-        self._nodes = _node_blocks(basis, len(self.nodes))
+        self._modes = _mode_blocks(axis, order)
+        self._nodes = _node_blocks(basis, len(self.nodes), is_slope=order % 2 == 1)
         self._programs: dict[tuple, Program] = {}
 
     def expand(self, modes: np.ndarray, nodes: np.ndarray) -> Iterator[Job]:
@@ -114,17 +114,20 @@ def _as_outputs(blocks: Blocks) -> Blocks:
     return Blocks(line[rows, chosen], np.maximum(reals, 0), matrices.swapaxes(1, 2)[rows, chosen])
 
 
-def _mode_blocks(basis: Basis, free: np.ndarray) -> Blocks:
+def _mode_blocks(axis: Axis, order: int) -> Blocks:
     """The FFT's inputs k and n − k are made of the same four modes."""
-    n = basis.node_pairs
-    terms = partial(_periodic_terms if basis.family == "periodic" else _cosine_terms, basis)
+    basis, n = axis.basis, axis.basis.node_pairs
+    terms = partial(
+        _periodic_terms if basis.family == "periodic" else _cosine_terms, basis, order % 2 == 1
+    )
     k = np.arange(n // 2 + 1)
     partner = np.where((k == 0) | (2 * k == n), _MISSING, n - k)
     slots, _ = terms(k)
     is_repeated = np.tril(slots[:, :, None] == slots[:, None, :], -1).any(axis=2)
     slots = np.where(is_repeated, _MISSING, slots)
     # Each mode is a cosine or sine of unit norm.
-    scales = free / np.sqrt(basis.half_length * np.where(np.arange(basis.slots) == 0, 2, 1))
+    scales = axis.free / np.sqrt(basis.half_length * np.where(np.arange(basis.slots) == 0, 2, 1))
+    scales *= (-1) ** (order // 2) * (np.sqrt(axis.eigenvalues) / basis.wavenumber) ** order
     rows, reals = [], []
     for inputs in (k, partner):
         own_slots, factors = terms(np.maximum(inputs, 0))
@@ -141,29 +144,37 @@ def _makhoul(k: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
     return np.where(k == 0, 1, turn), np.where(k == 0, 0, -1j * turn)
 
 
-def _periodic_terms(basis: Basis, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _periodic_terms(basis: Basis, is_slope: bool, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The slots and factors in input k. Sines, reversed, are the imaginary part's cosines."""
     n, half = basis.node_pairs, basis.parity_modes
-    cosines = [np.where(wave < half, wave, _MISSING) for wave in (k, n - k)]
-    sines = [
-        np.where((wave >= 1) & (wave <= half), half + wave - 1, _MISSING) for wave in (n - k, k)
-    ]
+
+    def cosines(*waves: np.ndarray) -> list[np.ndarray]:
+        return [np.where(wave < half, wave, _MISSING) for wave in waves]
+
+    def sines(*waves: np.ndarray) -> list[np.ndarray]:
+        return [np.where((wave >= 1) & (wave <= half), half + wave - 1, _MISSING) for wave in waves]
+
     p, q = _makhoul(k, n)
-    return np.stack(cosines + sines, axis=1), np.stack([p, q, 1j * p, 1j * q], axis=1)
+    slots, factors = cosines(k, n - k) + sines(n - k, k), [p, q, 1j * p, 1j * q]
+    if is_slope:  # a sine's is a cosine, and a cosine's is minus a sine
+        slots, factors = sines(k, n - k) + cosines(n - k, k), [p, q, -1j * p, -1j * q]
+    return np.stack(slots, axis=1), np.stack(factors, axis=1)
 
 
-def _cosine_terms(basis: Basis, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _cosine_terms(basis: Basis, is_slope: bool, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The same for a transform over all 2n points, whose real results are packed in pairs."""
     n, half = basis.node_pairs, basis.parity_modes
     waves = np.stack([k, 2 * n - k, n + k, n - k], axis=1)
     turn = 1j * np.exp(1j * np.pi * k / n)
     factors = [f * (1 + turn) for f in _makhoul(k, 2 * n)]
     factors += [f * (1 - turn) for f in _makhoul(k + n, 2 * n)]
+    if is_slope:  # at these points, sine k is cosine 2n − k with every second sign turned
+        waves, factors = 2 * n - waves, [-factor for factor in factors]
     slots = np.where(waves < 2 * half, waves % 2 * half + waves // 2, _MISSING)
     return slots, np.stack(factors, axis=1) * (-1.0) ** ((waves + 1) // 2)
 
 
-def _node_blocks(basis: Basis, count: int) -> Blocks:
+def _node_blocks(basis: Basis, count: int, is_slope: bool) -> Blocks:
     """The even and the odd part at each of `count` nodes, from two of the FFT's results."""
     n = basis.node_pairs
     nodes = np.minimum(np.arange(count), n - 1)
@@ -176,6 +187,8 @@ def _node_blocks(basis: Basis, count: int) -> Blocks:
         reals = 2 * reordered(nodes, n)[:, None] + [0, 1]
         matrices[:, 0, 0], matrices[:, 1, 1] = 1, (-1.0) ** nodes
     else:
-        reals = reordered(np.stack([n + nodes, n - 1 - nodes], axis=1), 2 * n)
+        points = np.stack([n + nodes, n - 1 - nodes], axis=1)
+        reals = reordered(points, 2 * n)
         matrices[:] = [[0.5, 0.5], [0.5, -0.5]]
+        matrices *= (-1.0) ** (is_slope * points[:, :, None])
     return Blocks(np.arange(count)[:, None] + [0, count], reals, matrices)

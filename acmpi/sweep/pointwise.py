@@ -11,7 +11,7 @@ import numpy as np
 from acmpi.expressions.graph import Expression, bundle, constant
 from acmpi.kernels.kernel import Kernel
 from acmpi.parallel.threads import Job
-from acmpi.sweep.sweep import Sweep
+from acmpi.sweep.sweep import Channel, Sweep
 from acmpi.sweep.tiles import INSIDE, NOWHERE, Tile, butterfly
 
 Wall = tuple[int, int]  # its axis, and its side: −1 or 1
@@ -21,9 +21,10 @@ _MOST_FUSED = 32  # values of all channels and mirror points; more would not sta
 _BUTTERFLY = Kernel(lambda *values: butterfly(values))
 
 
-def fold(tile: Tile) -> Job:
-    """The pass that turns a whole tile's parities into point values, or back."""
-    planes = tile.values.reshape((*tile.values.shape[:2], -1), copy=False).swapaxes(0, 1)
+def fold(tile: Tile, channels: int) -> Job:
+    """The pass that turns the parities of a tile's first channels into point values, or back."""
+    values = tile.values[:channels]
+    planes = values.reshape((*values.shape[:2], -1), copy=False).swapaxes(0, 1)
     return _BUTTERFLY.bind([planes], [planes])
 
 
@@ -31,40 +32,44 @@ def fold(tile: Tile) -> Job:
 class Integrands:
     """What to do inside the box, or on one wall. Whatever a wall leaves out is zero there."""
 
-    forces: Sequence[Expression] = ()  # one for each channel, to integrate against the modes
+    forces: Sequence[Expression] = ()  # one for each channel back, to integrate against the modes
     integrals: Sequence[Expression] = ()
     maxima: Sequence[Expression] = ()
 
 
 class Pointwise:
-    """A trip from `sweep.work`, whose fields have these `names`, and back if there are forces.
+    """A trip whose channels `out` are the variables of those names, and whose forces go `back`.
 
-    The walls' integrals add to those inside. Their maxima join those inside too.
+    The walls' integrals add to those inside. Their maxima join those inside too. `scalars` name
+    the variables that are the same everywhere, whose values a call gives.
     """
 
     def __init__(
         self,
         sweep: Sweep,
-        names: Sequence[str],
+        out: Mapping[str, Channel],
+        back: Sequence[Channel],
         inside: Integrands,
         walls: Mapping[Wall, Integrands],
+        scalars: Sequence[str] = ("t",),
+        counts: bool = True,
     ) -> None:
-        self._names, self._inside, self._walls = names, inside, walls
+        self._names, self._inside, self._walls = list(out), inside, walls
         self._ranks, self._dimension = sweep.space.ranks, len(sweep.space.axes)
         self._mirrors = list(itertools.product((1, -1), repeat=self._dimension))
-        self._is_fused = sweep.channels * len(self._mirrors) <= _MOST_FUSED
-        self._time = np.zeros((1, 1))
+        self._is_fused = max(len(out), len(back)) * len(self._mirrors) <= _MOST_FUSED
+        self._scalar_names, self._scalars = scalars, np.zeros((len(scalars), 1, 1))
         self._kernels: dict[tuple, tuple[Kernel, list[Wall]]] = {}
         self._graph = cache(self._make_graph)
         parts = sum(place != NOWHERE for tile in sweep.tiles for place, _ in tile.parts())
         passes = parts if self._is_fused else parts * len(self._mirrors)
         self._totals = np.zeros((passes, len(inside.integrals) + len(inside.maxima)))
         self._unused_totals = iter(self._totals)
-        self._trip = sweep.plan(self._action, contract=bool(inside.forces))
+        self._trip = sweep.plan(self._action, list(out.values()), back, counts)
 
-    def __call__(self, time: float) -> tuple[list[float], list[float]]:
+    def __call__(self, *scalars: float) -> tuple[list[float], list[float]]:
         """Collective. Returns the integrals and the maxima over all ranks."""
-        self._time[0, 0] = time
+        self._scalars[:, 0, 0] = scalars
         self._trip()
         if not self._totals.shape[1]:
             return [], []
@@ -92,7 +97,8 @@ class Pointwise:
             else:
                 jobs += [self._bind(part, place, [mirror]) for mirror in self._mirrors]
         if not self._is_fused:
-            jobs = [fold(tile), *jobs, fold(tile)] if self._inside.forces else [fold(tile), *jobs]
+            jobs.insert(0, fold(tile, len(self._names)))
+            jobs += [fold(tile, len(self._inside.forces))] if self._inside.forces else []
         return jobs[0] if len(jobs) == 1 else partial(_run_all, jobs)
 
     def _bind(self, part: Tile, place: int, mirrors: Sequence[Mirror]) -> Job:
@@ -107,7 +113,7 @@ class Pointwise:
         # A pass over one mirror point calls it the first, so that all share a kernel.
         signs = mirrors[0]
         coordinates = [part.coordinate(axis, side * signs[axis]) for axis, side in needed]
-        inputs = [*part.weights(), self._time, *coordinates, *fields]
+        inputs = [*part.weights(), self._scalars, *coordinates, *fields]
         return kernel.bind(inputs, results, next(self._unused_totals))
 
     def _make_graph(self, place: int, side: int) -> Expression:
@@ -132,7 +138,9 @@ class Pointwise:
         needed = sorted({(axis, mirror[axis]) for axis in axes for mirror in mirrors})
         forces, integrals = len(self._inside.forces), len(self._inside.integrals)
 
-        def formula(row_weight: Any, column_weight: Any, time: Any, *inputs: Any) -> list[Any]:
+        def formula(row_weight: Any, column_weight: Any, *inputs: Any) -> list[Any]:
+            scalars = dict(zip(self._scalar_names, inputs, strict=False))
+            inputs = inputs[len(scalars) :]
             coordinates = dict(zip(needed, inputs, strict=False))
             parities, count = inputs[len(needed) :], len(self._names)
             fields = {name: butterfly(parities[k::count]) for k, name in enumerate(self._names)}
@@ -140,7 +148,7 @@ class Pointwise:
             for k, (graph, mirror) in enumerate(zip(graphs, mirrors, strict=True)):
                 variables = {name: values[k] for name, values in fields.items()}
                 variables |= {"xyz"[axis]: coordinates[axis, mirror[axis]] for axis in axes}
-                at_mirrors.append(graph.evaluate(t=time, **variables))
+                at_mirrors.append(graph.evaluate(**scalars, **variables))
             results = list(zip(*at_mirrors, strict=True))
             weight = row_weight * column_weight
             return [

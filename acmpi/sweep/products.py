@@ -3,6 +3,8 @@
 Both take `modes` of shape (P, rows, 2, h, columns) and `nodes` of shape (P, 2, rows, n, columns),
 where P counts the channels and the parities of the earlier axes, h is the modes of one parity and
 n the nodes s > 0. They return jobs, which can be run any number of times without allocating.
+
+With an `order`, they use that derivative of the modes, over that power of the basis's wave number.
 """
 
 import math
@@ -39,13 +41,14 @@ def has_small_kernels() -> bool:
 class DenseProducts:
     row_multiple = 1
 
-    def __init__(self, axis: Axis, is_last: bool, dtype: Any) -> None:
+    def __init__(self, axis: Axis, is_last: bool, dtype: Any, order: int = 0) -> None:
         nodes, weights = padded_rule(axis.basis, is_last)
         self.nodes, self.weights, self._is_last = nodes, weights, is_last
+        self._parities = slice(None, None, -1 if order % 2 else 1)  # an even mode's slope is odd
         inner = max(len(nodes), axis.basis.parity_modes)
         # A general product repays the packing of its matrix only over many rows.
         self.fewest_rows = 16 if suits_small_kernels(inner, 8 * inner) else min(inner, 256)
-        values = axis.values(nodes)
+        values = axis.values(nodes, order)
         weighted = values * weights[:, None] * axis.free
         by_parity = (len(nodes), 2, axis.basis.parity_modes)
         modes_first, nodes_first = (1, 2, 0), (1, 0, 2)
@@ -55,10 +58,10 @@ class DenseProducts:
         self._analysis = self._lay_out(weighted.astype(dtype).reshape(by_parity).transpose(back))
 
     def expand(self, modes: np.ndarray, nodes: np.ndarray) -> Iterator[Job]:
-        return self._multiply(self._synthesis, modes.swapaxes(1, 2), nodes)
+        return self._multiply(self._synthesis, modes.swapaxes(1, 2), nodes[:, self._parities])
 
     def contract(self, nodes: np.ndarray, modes: np.ndarray) -> Iterator[Job]:
-        return self._multiply(self._analysis, nodes, modes.swapaxes(1, 2))
+        return self._multiply(self._analysis, nodes[:, self._parities], modes.swapaxes(1, 2))
 
     def _lay_out(self, matrices: np.ndarray) -> list[np.ndarray]:
         """A right-hand matrix is kept in the strips that the BLAS will read, each contiguous."""
@@ -112,5 +115,7 @@ def _strips(array: np.ndarray, height: int) -> Iterator[np.ndarray]:
         yield array[..., None, whole:, :]
 
 
-def products_for(axis: Axis, is_last: bool, dtype: Any) -> DenseProducts | FourierProducts:
-    return (FourierProducts if uses_fft(axis.basis) else DenseProducts)(axis, is_last, dtype)
+def products_for(
+    axis: Axis, is_last: bool, dtype: Any, order: int = 0
+) -> DenseProducts | FourierProducts:
+    return (FourierProducts if uses_fft(axis.basis) else DenseProducts)(axis, is_last, dtype, order)

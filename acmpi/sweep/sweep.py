@@ -4,12 +4,13 @@ Each axis in turn is *expanded* from modes to nodes, its two parities kept apart
 
     (P, rows, 2·h, columns)  →  (2·P, rows·n, columns)
 
-P counts the *channels*, one for each field, times the parities of the axes done. `rows` are the
-nodes s > 0 of those axes, and `columns` the modes of the axes to come. If the next axis is cut
-among ranks, a transpose makes it whole. The axes up to the last transpose are expanded all at
-once, while the array is small. The others are expanded a few rows at a time, down to a tile that
-fits the cache. There an *action* does the pointwise work, and the same products, transposed,
-*contract* the result.
+P counts the *channels*, such as a field or one of its slopes, times the parities of the axes done.
+`rows` are the nodes s > 0 of those axes, and `columns` the modes of the axes to come. If the next
+axis is cut among ranks, a transpose makes it whole.
+
+The axes up to the last transpose are expanded all at once, while the array is small. The others are
+expanded a few rows at a time, down to a tile that fits the cache. There an *action* does the
+pointwise work, and the products, transposed, *contract* the channels that come back.
 
 All of this is planned once, as lists of jobs on fixed buffers. A step only runs the lists.
 """
@@ -17,6 +18,7 @@ All of this is planned once, as lists of jobs on fixed buffers. A step only runs
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -27,7 +29,7 @@ from acmpi.parallel.pencils import StandingTranspose, block, extents
 from acmpi.parallel.threads import Job
 from acmpi.spectral.space import Space
 from acmpi.sweep.costs import stored_axes
-from acmpi.sweep.mixed import ChannelProducts
+from acmpi.sweep.mixed import AxisProducts
 from acmpi.sweep.products import uses_fft
 from acmpi.sweep.tiles import LocalNodes, Tile
 
@@ -37,12 +39,29 @@ TILE_BYTES = 512 << 10  # half of a typical L2 cache: the matrices need room too
 _FLOPS_IN_A_PIECE = 1 << 21
 
 
+class Channel(NamedTuple):
+    """An array in a field's modes. On the grid it meets these derivatives of the modes, each over
+    its axis's wave number, which keeps it within the range of single precision."""
+
+    field: int
+    orders: tuple[int, int, int] = (0, 0, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """One product of a trip, for all the channels that the buffers hold."""
+
+    axis: int
+    modes: np.ndarray
+    nodes: np.ndarray
+
+
 class Expand(NamedTuple):
-    job: Job
+    leg: Leg
 
 
 class Contract(NamedTuple):
-    job: Job
+    leg: Leg
 
 
 class Phase(NamedTuple):
@@ -51,30 +70,29 @@ class Phase(NamedTuple):
 
 
 class Sweep:
-    """`work` is the state array that a trip starts from and ends in.
+    """A trip starts from the first channels of `buffer`, and ends in them.
 
-    `extra` names the fields for which a second result comes back from the grid, in `extra_work`.
+    `work` is the state array of the very first, which are the `fields` on most trips.
     """
 
-    def __init__(self, space: Space, extra: Sequence[int] = (), dtype: type = np.float64) -> None:
-        self.space, self.dtype = space, dtype
-        axes = [*space.field_axes, *(space.field_axes[field] for field in extra)]
-        self.channels = len(axes)
+    def __init__(self, space: Space, channels: int, dtype: type = np.float64) -> None:
+        self.space, self.dtype, self.channels = space, dtype, channels
+        self.fields = tuple(Channel(field) for field in range(space.fields))
         self._zeros = partial(aligned_zeros, dtype=dtype)
-        everything = self._zeros(self.channels, *extents(space.block))
-        self.work, self.extra_work = everything[: space.fields], everything[space.fields :]
-        self.trips = 0.0  # made so far; half a trip counts as half
+        self.buffer = self._zeros(channels, *extents(space.block))
+        self.work = self.buffer[: space.fields]
+        self.trips = 0.0  # the evaluations so far; a trip one way counts as half
         self.transposes: list[StandingTranspose] = []
         self._dimension = dimension = len(space.axes)
         self._products = [
-            ChannelProducts([each[k] for each in axes], k == dimension - 1, dtype)
-            for k in range(dimension)
+            AxisProducts(axis, k == dimension - 1, dtype, channels)
+            for k, axis in enumerate(space.axes)
         ]
         self._nodes = [self._local_nodes(k) for k in range(dimension)]
-        self._outward: list[Phase] = []
-        self._inward: list[Phase] = []
+        self._stored: list[tuple[list[Leg], StandingTranspose | None]] = []
+        self._bound: dict[tuple, list[Job]] = {}
 
-        array = everything.reshape(self.channels, 1, -1)
+        array = self.buffer.reshape(channels, 1, -1)
         first_tiled = stored_axes(space.grid.shape)
         for axis in range(first_tiled):
             array = self._plan_stored(axis, array)
@@ -89,27 +107,48 @@ class Sweep:
     def tiles(self) -> list[Tile]:
         return [item for share in self._tiled for item in share if isinstance(item, Tile)]
 
-    def plan(self, action: Action, expand: bool = True, contract: bool = True) -> Job:
-        """A collective trip, or half of one: only back from the grid, or only out to it."""
+    def plan(
+        self, action: Action, out: Sequence[Channel], back: Sequence[Channel], counts: bool = True
+    ) -> Job:
+        """A collective trip. With no channels `out` or none `back`, it goes one way only."""
+        out, back = tuple(out), tuple(back)
 
         def jobs(thread: int) -> Iterator[Job]:
             for item in self._tiled[thread]:
                 if isinstance(item, Tile):
                     yield action(item) if thread else partial(self._timed, action(item))
-                elif expand if isinstance(item, Expand) else contract:
-                    yield item.job
+                else:
+                    yield from self._jobs(item, out if isinstance(item, Expand) else back)
 
-        tiled = Phase("products", [list(jobs(thread)) for thread in range(len(self._tiled))])
-        outward = self._outward if expand else []
-        inward = self._inward if contract else []
-        return partial(self._run, [*outward, tiled, *inward], (expand + contract) / 2)
+        phases = [Phase("products", [list(jobs(thread)) for thread in range(len(self._tiled))])]
+        for legs, transpose in reversed(self._stored):
+            if out:
+                pieces = [self._jobs(Expand(leg), out) for leg in legs]
+                phases[:0] = [Phase("transposes", [[transpose.forward]])] if transpose else []
+                phases.insert(0, Phase("products", self.space.share_out(pieces)))
+            if back:
+                pieces = [self._jobs(Contract(leg), back) for leg in legs]
+                phases += [Phase("transposes", [[transpose.backward]])] if transpose else []
+                phases.append(Phase("products", self.space.share_out(pieces)))
+        return partial(self._run, phases, counts * (bool(out) + bool(back)) / 2)
+
+    def _jobs(self, item: Expand | Contract, channels: tuple[Channel, ...]) -> list[Job]:
+        leg, key = item.leg, (type(item), item.leg, channels)
+        if key not in self._bound:
+            products, axes = self._products[leg.axis], self.space.field_axes
+            kinds = [(axes[field][leg.axis], orders[leg.axis]) for field, orders in channels]
+            if isinstance(item, Expand):
+                self._bound[key] = list(products.expand(kinds, leg.modes, leg.nodes))
+            else:
+                self._bound[key] = list(products.contract(kinds, leg.nodes, leg.modes))
+        return self._bound[key]
 
     def _plan_stored(self, axis: int, array: np.ndarray) -> np.ndarray:
         """Expand one axis of the whole array (P, rows, rest), and make the next axis whole."""
-        space, products = self.space, self._products[axis]
+        space, transpose = self.space, None
         modes, shape = self._views(axis, array)
         parities, _, rows, count, _ = shape
-        if is_cut := space.grid.shape[axis] > 1:
+        if space.grid.shape[axis] > 1:
             later = math.prod(extents(space.block[axis + 2 :]))
             whole = (2 * parities * rows, count, space.shape[axis + 1], later)
             transpose = space.grid.standing_transpose(axis, whole, self._zeros)
@@ -119,14 +158,11 @@ class Sweep:
             nodes = result = self._zeros(*shape[:-1], _padded(shape[-1], array.itemsize))[
                 ..., : shape[-1]
             ]
-        pieces = [(modes[:, r, ..., c], nodes[:, :, r, :, c]) for r, c in self._pieces(axis, shape)]
-        self._add_phases(
-            "products",
-            [list(products.expand(m, n)) for m, n in pieces],
-            [list(products.contract(n, m)) for m, n in pieces],
-        )
-        if is_cut:
-            self._add_phases("transposes", [[transpose.forward]], [[transpose.backward]])
+        legs = [
+            Leg(axis, modes[:, r, ..., c], nodes[:, :, r, :, c])
+            for r, c in self._pieces(axis, shape)
+        ]
+        self._stored.append((legs, transpose))
         return result.reshape((2 * parities, rows * len(self._nodes[axis].offsets), -1), copy=False)
 
     def _descend(
@@ -143,7 +179,8 @@ class Sweep:
         nodes = (
             buffers[axis][: math.prod(planes)].reshape(planes)[:, :size].reshape(shape, copy=False)
         )
-        yield from map(Expand, self._products[axis].expand(modes, nodes))
+        leg = Leg(axis, modes, nodes)
+        yield Expand(leg)
         if axis == self._dimension - 1:
             yield Tile(
                 nodes.reshape((self.channels, -1, rows, count), copy=False), first_row, self._nodes
@@ -153,7 +190,7 @@ class Sweep:
             for chunk in self._chunks(axis + 1, inner):
                 start = first_row * count + chunk.start
                 yield from self._descend(axis + 1, inner[:, chunk], start, buffers)
-        yield from map(Contract, self._products[axis].contract(nodes, modes))
+        yield Contract(leg)
 
     def _views(self, axis: int, array: np.ndarray) -> tuple[np.ndarray, tuple[int, ...]]:
         """The array as (P, rows, 2, h, columns), and the shape of its expansion."""
@@ -203,10 +240,6 @@ class Sweep:
             basis.node_pairs,
             basis.has_wall_nodes,
         )
-
-    def _add_phases(self, kind: str, outward: list[list[Job]], inward: list[list[Job]]) -> None:
-        self._outward.append(Phase(kind, self.space.share_out(outward)))
-        self._inward.insert(0, Phase(kind, self.space.share_out(inward)))
 
     def _run(self, phases: Iterable[Phase], trips: float) -> None:
         self.trips += trips
