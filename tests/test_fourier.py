@@ -30,7 +30,9 @@ def there_and_back(products, basis, columns, dtype):
 def compare(basis, columns, dtype, tolerance, order=0):
     axis, is_last = build_axis(basis), columns == 1
     fast = there_and_back(FourierProducts(axis, is_last, dtype, order), basis, columns, dtype)
-    dense = there_and_back(DenseProducts(axis, is_last, np.float64, order), basis, columns, np.float64)
+    dense = there_and_back(
+        DenseProducts(axis, is_last, np.float64, order), basis, columns, np.float64
+    )
     for found, wanted in zip(fast, dense, strict=True):
         np.testing.assert_allclose(found, wanted, rtol=0, atol=tolerance * np.abs(wanted).max())
 

@@ -4,10 +4,11 @@ import itertools
 
 import numpy as np
 
-from acmpi.case.formulas import Formulas, Unknown
+from acmpi.case.formulas import Formulas
 from acmpi.case.outline import Outline
 from acmpi.case.sections import PAPER_KEYS
 from acmpi.case.tables import KeyProblem, Misplaced
+from acmpi.case.unknowns import Unknown
 from acmpi.case.walls import wall_name
 
 MAX_STEPS = 10**10

@@ -4,6 +4,7 @@ import keyword
 import math
 import re
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 from acmpi.case import values
@@ -11,6 +12,7 @@ from acmpi.case.fields import read_count
 from acmpi.case.tables import KeyProblem, Table
 from acmpi.expressions.grammar import FUNCTIONS, parse
 from acmpi.expressions.graph import Expression, constant, variable
+from acmpi.expressions.operators import OPERATORS, as_typed, derived, parts
 
 MAX_PARAMETERS = 500
 MAX_FIELDS = 128
@@ -74,6 +76,7 @@ class Names(Mapping[str, Expression]):
         self.families: dict[str, list[str]] = {}
         self.uses: list[Use] = []  # in all that has been read
         self._functions = dict(FUNCTIONS) | {"sum": (1, self._sum)}
+        self._functions |= {name: (1, partial(self._derive, name)) for name in OPERATORS}
         fields, model = entry(tables, "fields"), entry(tables, "model")
         self._fields = 0
         if has_fields(tables):
@@ -145,17 +148,27 @@ class Names(Mapping[str, Expression]):
             expression = self.read("", text)
         except KeyProblem as problem:
             raise ValueError(f"{problem.key} {problem}".strip()) from None
-        if used := sorted(expression.variables):
-            raise ValueError(f"depends on {', '.join(used)}. Use numbers and parameters only.")
+        if used := sorted(map(as_typed, expression.variables)):
+            raise values.Varying(f"depends on {', '.join(used)}. Use numbers and parameters only.")
         return expression.value
 
     def member(self, expression: Expression, family: str, number: int) -> Expression:
         """With the family's name and i standing for its member of that number, from 1."""
-        member = variable(self.families[family][number - 1])
-        return expression.substitute({family: member, "i": constant(number)})
+        member, replacements = self.families[family][number - 1], {"i": constant(number)}
+        for field, suffix in map(parts, expression.variables):
+            if field == family:
+                replacements[derived(family, suffix)] = variable(derived(member, suffix))
+        return expression.substitute(replacements)
+
+    def _derive(self, operator: str, expression: Expression) -> Expression:
+        """A member's number is the same everywhere and always."""
+        result = OPERATORS[operator](expression)
+        of_i = [name for name in result.variables if name.startswith("i'")] if self.families else []
+        return result.substitute(dict.fromkeys(of_i, constant(0)))
 
     def _sum(self, term: Expression) -> Expression:
-        used = sorted(term.variables & self.families.keys()) or list(self.families)
+        fields = {parts(name)[0] for name in term.variables}
+        used = sorted(fields & self.families.keys()) or list(self.families)
         if not used:
             raise ValueError("has sum(), which runs over a family. Give a field a count.")
         counts = {len(self.families[family]) for family in used}

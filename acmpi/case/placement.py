@@ -22,7 +22,10 @@ _NEEDS_FIELDS = "It needs model.free_energy and [fields.NAME] in place of model.
 _IN_THE_PAPERS_FORM = {
     "kappa": "In the paper's form, model.epsilon sets the gradient energy. Remove it.",
     "free_energy": "In the paper's form, the energy is model.potential, in phi. Remove it.",
-    **dict.fromkeys(("dynamics", "count", "voronoi"), f"{_NEEDS_FIELDS}. Or remove it."),
+    **dict.fromkeys(
+        ("dynamics", "count", "voronoi", "flux", "diffusivity", "capacity"),
+        f"{_NEEDS_FIELDS}. Or remove it.",
+    ),
 }
 _WITH_FIELDS = {
     "epsilon": "A field's kappa sets its gradient energy. Remove it, or move it under "

@@ -20,6 +20,7 @@ from acmpi.case.paths import user_path
 from acmpi.case.placement import advice_on
 from acmpi.case.sections import SECTIONS, Time
 from acmpi.case.settings import assign, with_implied
+from acmpi.case.support import check_support
 from acmpi.case.tables import KeyProblem, Misplaced, Table
 from acmpi.case.text import parse_toml, read_toml
 from acmpi.errors import InputError
@@ -151,6 +152,7 @@ class Case(Outline):
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_form(self)
+        check_support(self, self.formulas)
         check_case(self, self.formulas)
         return self
 

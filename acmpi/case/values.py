@@ -22,6 +22,10 @@ LONGEST, SHORTEST = 1e60, 1e-60  # of an axis, whose fourth power must be
 calculator: ContextVar[Callable[[str], float] | None] = ContextVar("calculator", default=None)
 
 
+class Varying(ValueError):
+    """An expression is sound, but stands for no single number."""
+
+
 def shown(value: Any) -> str:
     text = str(value).lower() if isinstance(value, bool) else repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
@@ -126,6 +130,33 @@ def formula(value: Any) -> str:
             "or a function is an argument: acmpi.solve(case, initial=...)."
         )
     return text(value) if isinstance(value, str) else repr(number()(value))
+
+
+def number_or_formula(read_number: Reader) -> Reader:
+    """The text of an expression that varies, and otherwise a number."""
+
+    def read(value: Any) -> float | str:
+        if isinstance(value, str) and not is_numeral(value) and (calculate := calculator.get()):
+            try:
+                calculate(value)
+            except Varying:
+                return formula(value)
+            except ValueError:
+                pass  # the number's own reader words it
+        return read_number(value)
+
+    return read
+
+
+def by_name(read_one: Reader) -> Reader:
+    """A table of expressions by field, or else one value."""
+
+    def read(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {str(name): formula(each) for name, each in value.items()}
+        return read_one(value)
+
+    return read
 
 
 def pair(value: Any) -> tuple[float, float]:

@@ -15,10 +15,9 @@ def wall_name(wall: Wall) -> str:
     return f"{'xyz'[wall[0]]}_{'low' if wall[1] < 0 else 'high'}"
 
 
-def _value(value: Any) -> str | dict[str, str]:
-    if isinstance(value, dict):
-        return {str(name): values.formula(each) for name, each in value.items()}
-    return values.formula(value)
+OptionalByField = Annotated[
+    str | dict[str, str] | None, BeforeValidator(optional(values.by_name(values.formula)))
+]
 
 
 class Condition(Table):
@@ -26,7 +25,8 @@ class Condition(Table):
 
     contact_angle: Annotated[float | None, BeforeValidator(optional(number(0, 180)))] = None
     energy: OptionalFormula = None
-    value: Annotated[str | dict[str, str] | None, BeforeValidator(optional(_value))] = None
+    value: OptionalByField = None
+    inflow: OptionalByField = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -28,11 +28,11 @@ def noise_warning(solver: Solver) -> str | None:
     def error(schemes: list[Scheme], step: float) -> float:
         errors = []
         for k, (group, scheme) in enumerate(zip(equation.groups, schemes, strict=True)):
-            field, rule = (
-                equation.fields[group.start],
+            law, rule = (
+                equation.laws[group.start],
                 scheme.rule(step, step)._replace(curvature=0),
             )
-            recurrence = Recurrence.of(rule, field, curvatures[k], samples[k])
+            recurrence = Recurrence.of(rule, law, curvatures[k], samples[k])
             errors.append(recurrence.variance_error())
         return max(errors)
 

@@ -66,6 +66,9 @@ def _lifetimes(case: Case, equation: Equation) -> list[float]:
     """How long the gradient term takes to smooth a rough start."""
     wavenumbers = [equation.bases[0][k].wavenumber for k in equation.varying_axes]
     eigenvalue = (0.8 * min(wavenumbers, default=0.0)) ** 2
-    fields = [equation.fields[group.start] for group in equation.groups]
-    rates = [f.mobility * f.kappa * eigenvalue ** (1 + f.is_cahn_hilliard) for f in fields]
+    rates = []
+    for group in equation.groups:
+        own, law = equation.typical[group.start], equation.laws[group.start]
+        stiffness = max(0.0, own.kappa + own.bending * eigenvalue) * eigenvalue
+        rates.append(own.mobility * eigenvalue**law.is_conserved * stiffness / (own.capacity or 1))
     return [_DECAYS / rate if rate else case.time.end / 4 for rate in rates]

@@ -13,7 +13,7 @@ from acmpi.parallel.launcher import detect_launch, is_first_process
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from acmpi.case.formulas import Unknown
+    from acmpi.case.unknowns import Unknown
     from acmpi.simulation.plan import Plan
 
 

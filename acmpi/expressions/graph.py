@@ -130,7 +130,7 @@ def bundle(expressions: Iterable[Expression]) -> Expression:
 def apply(operation: str, *operands: Operand) -> Expression:
     """The node for a ufunc of the operands, with constants folded."""
     nodes = tuple(each if isinstance(each, Expression) else constant(each) for each in operands)
-    if all(node.is_constant for node in nodes):
+    if all(node.is_constant for node in nodes) and operation != "bundle":
         with np.errstate(all="ignore"):
             return constant(_function(operation)(*(np.float64(node.value) for node in nodes)))
     if operation == "multiply":

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from acmpi.expressions.graph import constant, variable
-from acmpi.model.equation import Curvature, Equation, curvatures_from
+from acmpi.model.equation import Equation
 from acmpi.model.forces import Forces, Terms
+from acmpi.model.gauges import Curvature
+from acmpi.model.trips import Trip
 from acmpi.spectral.axes import Axis
 from acmpi.spectral.passes import ModalFormula, ModalPass
 from acmpi.spectral.transforms import along
-from acmpi.sweep.pointwise import Integrands, Pointwise
+from acmpi.sweep.pointwise import Integrands
 from acmpi.sweep.sweep import Sweep
 
 _TAIL = 0.8  # of the highest resolved wave number
@@ -107,6 +109,7 @@ class Meter:
         fields = [variable(name) for name in equation.names]
         errors = [(variable(f.name) - f.exact) ** 2 for f in equation.fields if f.exact is not None]
         self._has_exact = bool(errors)
+        self._is_gauged = not (equation.potential or equation.is_general)  # for the paper's schemes
         heated = equation.groups if equation.temperature else []
         curvatures = [sum(equation.curvatures[g], constant(0)) / (g.stop - g.start) for g in heated]
         integrands = Integrands(
@@ -119,13 +122,11 @@ class Meter:
             maxima=[
                 *fields,
                 *(-field for field in fields),
-                *([] if equation.potential else equation.curvature_extremes),
+                *(equation.gauges.inside if self._is_gauged else []),
             ],
         )
         walls = {wall: Integrands(integrals=[g]) for wall, g in equation.wall_densities.items()}
-        self._trip = Pointwise(
-            sweep, dict(zip(equation.names, sweep.fields, strict=True)), (), integrands, walls
-        )
+        self._trip = Trip(equation, sweep, integrands, walls)
 
     def __call__(self, current: np.ndarray, previous: np.ndarray, time: float) -> Measures:
         """Collective, on two state arrays."""
@@ -144,7 +145,7 @@ class Meter:
             max=np.array(maxima[:count]),
             l2_error=math.sqrt(error) if self._has_exact else None,
             integrals=integrals[:typed],
-            curvatures=curvatures_from(maxima[2 * count :]),
+            curvatures=self._equation.gauges.read(maxima[2 * count :]) if self._is_gauged else [],
             mean_curvatures=[each / space.volume for each in integrals[typed:]],
         )
 

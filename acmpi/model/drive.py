@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from acmpi.case.schema import Case
-from acmpi.expressions.graph import bundle
+from acmpi.expressions.graph import Expression, bundle, constant
 from acmpi.model.equation import Equation
+from acmpi.model.sampling import scattered_states
 
 # Each span that is scanned, as a share of the run, and its intervals. Pulses tend to come early.
 _SPANS = [(1.0, 1 << 17), *((64.0**-k, 1 << 12) for k in range(1, 7))]
@@ -43,9 +44,10 @@ NO_DRIVE = Drive(np.zeros(0), np.zeros(0), np.zeros(0), calm_from=0.0, loudest=0
 
 
 def scan_drive(equation: Equation, case: Case) -> Drive:
-    if not (equation.depends_on_time and equation.terms_in_time and case.time.end):
+    in_time = _terms_in_time(equation) if equation.depends_on_time else []
+    if not (in_time and case.time.end):
         return NO_DRIVE
-    end, terms = case.time.end, _Terms(equation, case)
+    end, terms = case.time.end, _Terms(in_time, equation)
     times = [np.linspace(0, share * end, count + 1) for share, count in _SPANS]
     signals = [terms.at(each) for each in times]
     all_times, values = np.concatenate(times), np.hstack(signals)
@@ -67,6 +69,16 @@ def scan_drive(equation: Equation, case: Case) -> Drive:
         loudest=float(all_times[np.abs(values - values[:, :1]).sum(axis=0).argmax()]),
         missed=_missed(all_times, values, dt) if dt and dt > limits.min(initial=dt) else 0.0,
     )
+
+
+def _terms_in_time(equation: Equation) -> list[Expression]:
+    """A family's members are summed, with factors that keep them from cancelling."""
+    sums = [
+        sum((math.sqrt(k) * term for k, term in enumerate(of_members, start=1)), constant(0))
+        for group in equation.groups
+        for of_members in zip(*equation.terms_of_laws[group], strict=True)
+    ]
+    return [term for term in sums if "t" in term.variables]
 
 
 def _stretches(times: np.ndarray, signals: np.ndarray) -> Iterator[np.ndarray]:
@@ -100,8 +112,10 @@ def _missed(times: np.ndarray, signals: np.ndarray, dt: float) -> float:
 class _Terms:
     """The terms at a few places, which are chosen to include any spot that they act on."""
 
-    def __init__(self, equation: Equation, case: Case) -> None:
-        self._terms, candidates = bundle(equation.terms_in_time), _candidates(equation, case)
+    def __init__(self, terms: list[Expression], equation: Equation) -> None:
+        self._terms = bundle(terms)
+        used = self._terms.variables
+        candidates = scattered_states(equation.fields, equation.bases[0], used, _CANDIDATE_PLACES)
         timed = [node for node in self._terms.nodes if "t" in node.variables]
         operands = dict.fromkeys(operand for node in timed for operand in node.operands)
         parts = [node for node in operands if node.variables and "t" not in node.variables]
@@ -120,17 +134,3 @@ class _Terms:
             values = self._terms.evaluate(t=some, **self._places)
             blocks.append(np.vstack([np.broadcast_to(v, (self._count, len(some))) for v in values]))
         return np.nan_to_num(np.hstack(blocks), posinf=0, neginf=0)
-
-
-def _candidates(equation: Equation, case: Case) -> dict[str, np.ndarray]:
-    """Scattered points. At every second one a field is near its start, and otherwise in (0, 1)."""
-    random = np.random.default_rng(0)
-    pairs = zip("xyz", case.domain.bounds, strict=False)
-    points = {name: random.uniform(*pair, _CANDIDATE_PLACES) for name, pair in pairs}
-    fields = {}
-    for field in equation.fields:
-        fields[field.name] = values = random.uniform(0, 1, _CANDIDATE_PLACES)
-        if field.start is not None:
-            near = field.start.evaluate(t=0.0, **points) * (1 + (values - 0.5) / 10)
-            values[::2] = near[::2]
-    return points | fields

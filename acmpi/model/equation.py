@@ -1,48 +1,39 @@
 """The one form that every model takes. Nothing below it knows how the user wrote the case.
 
-    E = ∫ f(u₁…uₙ, x, t) + Σ κₐ/2 |∇uₐ|² + Σ_walls ∫ g(u₁…uₙ, x, t)
-    Allen-Cahn      ∂uₐ/∂t = −Mₐ μₐ + Sₐ          μₐ = δE/δuₐ
-    Cahn-Hilliard   ∂uₐ/∂t = Mₐ Δμₐ + Sₐ
+    E = ∫ f(u, ∇u, Δu, x, t) + Σ κₐ/2 |∇uₐ|² + Σ_walls ∫ g(u, x, t)        μₐ = δE/δuₐ
+
+    Allen-Cahn        ∂uₐ/∂t = −Σ M_ab μ_b     + Sₐ − ∇·Jₐ
+    Cahn-Hilliard     ∂uₐ/∂t = ∇·(Σ M_ab ∇μ_b) + Sₐ − ∇·Jₐ
+    diffusion       C ∂uₐ/∂t = ∇·(D ∇uₐ)       + Sₐ − ∇·Jₐ
 
 The paper's equation is one field with κ = ε, M = γ and f = F/ε.
 """
 
-import contextlib
 import itertools
 import math
 from collections.abc import Collection, Sequence
-from functools import cached_property, partial, reduce
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
-from acmpi.case.formulas import Unknown
 from acmpi.case.schema import Case
+from acmpi.case.unknowns import Unknown
 from acmpi.case.walls import Wall, wall_name
 from acmpi.errors import InputError
 from acmpi.expressions.derivatives import differentiate
-from acmpi.expressions.graph import Expression, apply, constant
+from acmpi.expressions.graph import Expression, constant
+from acmpi.expressions.operators import AXES, LAPLACIAN, derived, is_slope, parts
+from acmpi.model.gauges import Coefficients, Gauges, coefficients_of
+from acmpi.model.laws import law_of
 from acmpi.model.potential import Potential
+from acmpi.model.sampling import scattered_states
+from acmpi.model.variation import ZERO, Diagonal, Weak, split_energy, variation
 from acmpi.model.wetting import wetting_energy
 from acmpi.spectral.bases import Basis, bases_of
 
 
-class Curvature(NamedTuple):
-    """The range of ∂²f/∂u² that a field or family meets."""
-
-    most: float
-    least: float
-    wall: float  # the largest |∂²g/∂u²|
-
-
-def curvatures_from(maxima: Sequence[float]) -> list[Curvature]:
-    """From the maxima of `Equation.curvature_extremes`."""
-    triples = zip(maxima[::3], maxima[1::3], maxima[2::3], strict=True)
-    return [Curvature(most, -least, wall) for most, least, wall in triples]
-
-
 class Equation:
-    """`density` is f. The lists have one entry for each field.
+    """`density` is the energy's, less what the `laws` hold in the modes. Lists are by field.
 
     `potential` is the paper's F, and None for a free energy, which is taken as it is typed.
     `landscape` tells the wells of either, if there is one field and they can be found.
@@ -58,22 +49,28 @@ class Equation:
         self.dtype = np.float64 if self.is_double else np.float32  # of the sweep
         self.potential: Potential | None = None
         self.landscape: Potential | None = None
+        self.is_general = case.formulas.is_general
+        self._bounds, self._axes = case.domain.bounds, AXES[: len(case.domain.bounds)]
         if epsilon := case.model.epsilon:
             self.potential = self.landscape = potential = Potential(case)
             self.energy_key, self.energy_scale = "model.potential", 1 / epsilon  # f over F
-            self.density = potential.density / epsilon
-            self.slopes = [potential.force / epsilon]
-            self._curvatures = [potential.curvature / epsilon]
+            self.density, diagonals = potential.density / epsilon, [Diagonal(epsilon)]
+            potentials = [Weak(potential.force / epsilon, (ZERO,) * len(self._axes))]
         else:
             self.energy_key, self.energy_scale = "model.free_energy", 1.0
-            self.density = case.formulas.energy
-            self.slopes = [differentiate(self.density, name) for name in self.names]
-            self._curvatures = list(map(differentiate, self.slopes, self.names))
-            if len(self.fields) == 1:
-                with contextlib.suppress(InputError):
-                    self.landscape = Potential(case)
+            self.density, diagonals = split_energy(case.formulas.energy, self.fields, self._axes)
+            potentials = [variation(self.density, name, self._axes) for name in self.names]
+            self.landscape = _landscape(case)
+        self.slopes = [each.value for each in potentials]  # ∂e/∂u
         self.wall_densities = self._wall_densities(case)  # g
+        self.active_walls = sorted({*self.wall_densities}.union(*(f.inflows for f in self.fields)))
         self.bases = [self._bases(case, field) for field in self.fields]
+        self.laws = [
+            law_of(field, self.fields, diagonal, mu, source, self.wall_densities)
+            for field, diagonal, mu, source in zip(
+                self.fields, diagonals, potentials, self.sources, strict=True
+            )
+        ]
 
     @property
     def phases(self) -> tuple[float, float]:
@@ -89,7 +86,7 @@ class Equation:
             return None
         lower, upper = self.landscape.phases()
         barrier = self.energy_scale * self.landscape.barrier(np.linspace(-1, 1, 201)).max()
-        kappa = self.fields[0].kappa
+        kappa = max(0.0, self.typical[0].kappa)
         return (upper - lower) * math.sqrt(kappa / (8 * barrier)) if kappa and barrier else None
 
     @cached_property
@@ -110,91 +107,66 @@ class Equation:
         ]
 
     @cached_property
-    def flux_sources(self) -> dict[int, Expression]:
-        """Those of the Cahn-Hilliard fields, by field. No mobility multiplies them."""
-        pairs = enumerate(zip(self.fields, self.sources, strict=True))
-        return {k: source for k, (field, source) in pairs if source and field.is_cahn_hilliard}
-
-    @cached_property
-    def forces(self) -> list[Expression]:
-        """N, which is explicit in a step: ∂f/∂u, less S/M for Allen-Cahn."""
-        return [slope - pushed for slope, pushed in zip(self.slopes, self._pushes, strict=True)]
-
-    @cached_property
-    def _pushes(self) -> list[Expression]:
-        return [
-            constant(0) if source is None or field.is_cahn_hilliard else source / field.mobility
-            for field, source in zip(self.fields, self.sources, strict=True)
-        ]
-
-    @cached_property
     def curvatures(self) -> list[Expression]:
-        """∂N/∂u for each field."""
-        pushes = map(differentiate, self._pushes, self.names)
-        return [own - pushed for own, pushed in zip(self._curvatures, pushes, strict=True)]
+        """∂N/∂u. The continued potential has its own, which is shorter than the chain rule's."""
+        forces = [law.force.value for law in self.laws]
+        if self.potential is None:
+            return list(map(differentiate, forces, self.names))
+        push = (self.sources[0] or ZERO) / self.laws[0].mobility
+        return [self.potential.curvature * self.energy_scale - differentiate(push, "phi")]
 
     @cached_property
-    def curvature_extremes(self) -> list[Expression]:
-        """For each group, its largest ∂N/∂u, the negative of the least, and a place for walls."""
-        curvatures, extremes = self.curvatures, []
-        for group in self.groups:
-            extremes.append(reduce(partial(apply, "maximum"), curvatures[group]))
-            extremes.append(-reduce(partial(apply, "minimum"), curvatures[group]))
-            extremes.append(constant(0))
-        return extremes
+    def gauges(self) -> Gauges:
+        return Gauges(self.laws, self.names, self.curvatures, self.groups)
 
-    def wall_slopes(self, wall: Wall) -> list[Expression]:
-        """∂g/∂u for each field."""
-        return [differentiate(self.wall_densities[wall], name) for name in self.names]
+    @cached_property
+    def typical(self) -> list[Coefficients]:
+        """Before a run, for estimates. They are exact where they are constant."""
+        typical = []
+        for law, name in zip(self.laws, self.names, strict=True):
+            values = [self._typical(each) for each in coefficients_of(law, name)]
+            typical.append(Coefficients.of([value for value in values for _ in range(2)]))
+        return typical
 
-    def wall_extremes(self, wall: Wall) -> list[Expression]:
-        """A wall's candidates for `curvature_extremes`."""
-        curvatures = map(differentiate, self.wall_slopes(wall), self.names)
-        sizes, extremes = [apply("absolute", each) for each in curvatures], []
-        for group in self.groups:
-            largest = reduce(partial(apply, "maximum"), sizes[group])
-            extremes += [constant(-math.inf), constant(-math.inf), largest]
-        return extremes
+    @cached_property
+    def coefficients(self) -> list[Expression]:
+        """As they were typed."""
+        return [e for f in self.fields for e in (f.stiffness, f.capacity, *f.mobilities.values())]
+
+    @cached_property
+    def terms_of_laws(self) -> list[list[Expression]]:
+        """For each field, all that acts on it, on the walls too."""
+        by_field = []
+        for field, law, slope in zip(self.fields, self.laws, self.slopes, strict=True):
+            terms = [*law.force.terms, *law.rate.terms]
+            if field.is_manufactured and field.exact:  # which is far shorter than its source
+                terms = [slope, field.exact]
+            for axis, side in itertools.product(range(len(self._axes)), (-1, 1)):
+                on_wall = {AXES[axis]: constant(self._bounds[axis][side > 0])}
+                tables = (law.wall_forces, law.wall_rates, field.wall_values)
+                terms += [each.get((axis, side), ZERO).substitute(on_wall) for each in tables]
+            by_field.append(terms)
+        return by_field
 
     @cached_property
     def depends_on_time(self) -> bool:
         energies = [self.density, *self.wall_densities.values()]
-        sources = [source for source in self.sources if source is not None]
-        values = [value for field in self.fields for value in field.wall_values.values()]
-        return any("t" in expression.variables for expression in energies + sources + values)
+        return any("t" in each.variables for each in itertools.chain(energies, *self.terms_of_laws))
 
-    @cached_property
-    def terms_in_time(self) -> list[Expression]:
-        """All that acts on the fields and depends on t. A family's members are summed."""
-        pairs = zip(self.fields, self.slopes, strict=True)
-        # A manufactured source changes as its exact solution does, which is far shorter.
-        by_field = [[slope, f.exact if f.is_manufactured else f.source] for f, slope in pairs]
-        for wall in itertools.product(range(len(self.bases[0])), (-1, 1)):
-            basis = self.bases[0][wall[0]]
-            on_wall = {"xyz"[wall[0]]: constant(basis.upper if wall[1] > 0 else basis.lower)}
-            for terms, field in zip(by_field, self.fields, strict=True):
-                slope = differentiate(self.wall_densities.get(wall, constant(0)), field.name)
-                value = field.wall_values.get(wall, constant(0))
-                terms += [slope.substitute(on_wall), value.substitute(on_wall)]
-        sums = [
-            sum((math.sqrt(k) * term for k, term in enumerate(of_members, start=1)), constant(0))
-            for group in self.groups
-            for of_members in zip(*by_field[group], strict=True)
-            if None not in of_members
-        ]
-        return [term for term in sums if "t" in term.variables]
+    def uses_fields(self, expression: Expression) -> bool:
+        return any(parts(name)[0] in self.names for name in expression.variables)
 
     @property
     def is_bounded(self) -> bool:
         """Whether L bounds every explicit term's slope, so that enough A and B are safe."""
-        is_pushed_back = any("phi" in push.variables for push in self._pushes)
+        is_pushed_back = any(self.uses_fields(source) for source in filter(None, self.sources))
         return self.potential is not None and not is_pushed_back and not self.has_yielding_walls
 
     @property
     def has_yielding_walls(self) -> bool:
         """Whether some wall's force depends on the fields, as a plain flux does not."""
-        slopes = (slope for wall in self.wall_densities for slope in self.wall_slopes(wall))
-        return any(slope.variables.intersection(self.names) for slope in slopes)
+        on_walls = [[*law.wall_forces.values(), *law.wall_rates.values()] for law in self.laws]
+        return any(map(self.uses_fields, itertools.chain(*on_walls)))
 
     @property
     def has_energy_law(self) -> bool:
@@ -205,21 +177,48 @@ class Equation:
     @property
     def varying_axes(self) -> list[int]:
         """Those along which a field can come to vary."""
-        expressions = [self.density, *self.sources, *self.wall_densities.values()]
-        axes = {axis for axis, _ in self.wall_densities}.union(self._varying_data_axes or ())
+        expressions = [
+            self.density,
+            *self.sources,
+            *self.coefficients,
+            *self.wall_densities.values(),
+        ]
+        axes = {axis for axis, _ in self.active_walls}.union(self._varying_data_axes or ())
         for field in self.fields:
             is_read = field.initial.file is not None and self._varying_data_axes is not None
             if not (field.start or is_read) or field.initial.noise or self.temperature:
                 return list(range(len(self.bases[0])))
-            expressions += [field.start, *field.wall_values.values()]
+            expressions += [
+                field.start,
+                *field.wall_values.values(),
+                *field.inflows.values(),
+                *field.flux,
+            ]
+            axes |= {
+                k
+                for k, flux in enumerate(field.flux)
+                if flux is not ZERO and self.bases[0][k].family != "periodic"
+            }
             axes |= {axis for axis, _ in field.wall_values}
         used = frozenset().union(*(each.variables for each in filter(None, expressions)))
         return sorted(axes | {k for k, name in enumerate("xyz") if name in used})
 
-    @property
+    @cached_property
     def is_driven(self) -> bool:
         """Whether anything can raise the energy."""
+        energies = [self.density, *self.wall_densities.values()]
+        used = {parts(name)[0] for each in energies for name in each.variables}
+        if any(f.flux or f.inflows or (f.is_diffusion and f.name in used) for f in self.fields):
+            return True
         return any(self.sources) or self.depends_on_time or self.temperature > 0
+
+    def _typical(self, coefficient: Expression) -> float:
+        if coefficient.is_constant:
+            return coefficient.value
+        states = scattered_states(self.fields, self.bases[0], coefficient.variables, 256)
+        values = np.ravel(coefficient.evaluate(**{"t": 0.0} | states))
+        values = values[np.isfinite(values)]
+        return float(np.median(values)) if len(values) else 1.0
 
     def _wall_densities(self, case: Case) -> dict[Wall, Expression]:
         densities = dict(case.formulas.wall_energies)
@@ -234,19 +233,31 @@ class Equation:
         for k, basis in enumerate(bases):
             if basis.is_polynomial:
                 ends = tuple(side for side in (-1, 1) if (k, side) in field.wall_values)
-                has_energy = any(axis == k for axis, _ in self.wall_densities)
-                bases[k] = basis.with_walls(ends, has_energy)
+                is_visited = any(axis == k for axis, _ in self.active_walls)
+                bases[k] = basis.with_walls(ends, is_visited)
         return tuple(bases)
 
     def _manufacture(self, field: Unknown, slope: Expression) -> Expression:
         """The source that makes the exact solution one."""
         exact = {each.name: each.exact for each in self.fields if each.exact is not None}
-        potential = slope.substitute(exact) - field.kappa * _laplacian(exact[field.name])
+        potential = slope.substitute(exact) - field.stiffness * _laplacian(exact[field.name])
         if field.is_cahn_hilliard:
             potential = -_laplacian(potential)
-        return differentiate(exact[field.name], "t") + field.mobility * potential
+        return differentiate(exact[field.name], "t") + field.mobilities[field.name] * potential
 
 
 def _laplacian(expression: Expression) -> Expression:
     x, y, z = (differentiate(differentiate(expression, name), name) for name in "xyz")
     return x + y + z
+
+
+def _landscape(case: Case) -> Potential | None:
+    """Of a lone field that the energy drives, where it is flat."""
+    (field, *others), energy = case.formulas.fields, case.formulas.energy
+    if others or field.is_diffusion or derived(field.name, LAPLACIAN) in energy.variables:
+        return None
+    flat = {name: constant(1e-30) for name in energy.variables if is_slope(name)}  # 0 would be 0/0
+    try:
+        return Potential(case, energy.substitute(flat))
+    except InputError:
+        return None

@@ -1,14 +1,33 @@
-"""The equation in the modes: u′ = −m (κλu + N(u)) + S, with m = M or Mλ."""
+"""The terms of every field's law in the modes, and the trips that evaluate them."""
 
 import math
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from acmpi.case.walls import Wall
 from acmpi.expressions.graph import Expression
-from acmpi.model.equation import Curvature, Equation, curvatures_from
+from acmpi.expressions.operators import LAPLACIAN
+from acmpi.model.channels import (
+    FORCE,
+    GAIN,
+    WEIGHT,
+    Return,
+    channel_of,
+    first_returns,
+    second_returns,
+)
+from acmpi.model.equation import Equation
+from acmpi.model.gauges import Curvature
+from acmpi.model.trips import Trip, laplacian_unit, slope_unit
+from acmpi.model.variation import ZERO
 from acmpi.model.wall_values import WallValues
-from acmpi.sweep.pointwise import Integrands, Pointwise
+from acmpi.spectral.combinations import Term, combination
+from acmpi.spectral.passes import ModalPass
+from acmpi.sweep.pointwise import Integrands
 from acmpi.sweep.sweep import Sweep
 
 
@@ -17,32 +36,42 @@ class Terms(NamedTuple):
 
     force: Any  # N, once `Forces` has been called, in multiples of `unit`
     unit: Any
-    source: Any  # of Cahn-Hilliard fields
+    gain: Any  # R
     eigenvalues: Any  # by row and by column
     pull: Any  # of the walls' values
     free: Any  # by row and by column: 0 for the modes that carry those values
     kappa: Any
-    mobilities: Any  # of Allen-Cahn and of Cahn-Hilliard; one of the two is zero
+    bending: Any  # None if no field has any
+    mobilities: Any  # of a field that is not conserved, and of one that is; one of the two is zero
+    has_energy: Any  # 0 for a diffusion field; None if there is none
+
+    def eigenvalue(self) -> Any:
+        return self.eigenvalues[0] + self.eigenvalues[1]
 
     def stiffness(self) -> Any:
-        return self.kappa * (self.eigenvalues[0] + self.eigenvalues[1])
+        if self.bending is None:
+            return self.kappa * self.eigenvalue()
+        return (self.kappa + self.bending * self.eigenvalue()) * self.eigenvalue()
 
     def mobility(self) -> Any:
-        eigenvalue = self.eigenvalues[0] + self.eigenvalues[1]
-        return self.if_free(self.mobilities[0] + self.mobilities[1] * eigenvalue)
+        return self.if_free(self.mobilities[0] + self.mobilities[1] * self.eigenvalue())
 
     def if_free(self, value: Any) -> Any:
         return value * self.free[0] * self.free[1] if self.free else value
 
+    def if_energy(self, value: Any) -> Any:
+        return value if self.has_energy is None else value * self.has_energy
+
     def potential(self, field: Any) -> Any:
-        """μ, less S/M for Allen-Cahn."""
+        """μ, with whatever else the law has put into N."""
         return self.stiffness() * field + self.kappa * self.pull + self.unit * self.force
 
     def gradient_energy(self, field: Any) -> Any:
-        return field * (self.stiffness() * field / 2 + self.kappa * self.pull)
+        return self.if_energy(field * (self.stiffness() * field / 2 + self.kappa * self.pull))
 
     def rate(self, field: Any) -> Any:
-        return self.source - self.mobility() * self.potential(field)
+        """The law's right-hand side."""
+        return self.gain - self.mobility() * self.potential(field)
 
 
 def by_field(values: Any) -> np.ndarray:
@@ -51,87 +80,169 @@ def by_field(values: Any) -> np.ndarray:
 
 
 class Forces:
-    """Replaces the fields in `sweep.work` by N, their forces integrated against every mode."""
+    """Finds N and R of `terms`, from the fields in `sweep.work`, which it overwrites.
+
+    If a law depends on rates, they are α (u − `anchor`). All methods are collective.
+    """
 
     def __init__(self, equation: Equation, sweep: Sweep) -> None:
-        space, fields = sweep.space, equation.fields
-        self._work = sweep.work
+        space, fields, laws = sweep.space, equation.fields, equation.laws
+        self._equation, self._sweep, self._units = equation, sweep, _units(equation)
         self.walls = WallValues(space, fields)
-        has_values = any(field.wall_values for field in fields)
         holds_mean = all(part.start == 0 for part in space.block)
         self._fixed_means = [k for k, f in enumerate(fields) if f.conserves_mass and holds_mean]
-        self._equation, self._sweep = equation, sweep
-        self._units = _units(equation)
-        extra_units = self._units[len(fields) :]
-        self._sources = list(
-            zip(equation.flux_sources, sweep.buffer[len(fields) :], extra_units, strict=True)
-        )
-        self._trips: dict[bool, Pointwise] = {}
+        self._first, self._second = first_returns(equation), second_returns(equation)
+        self._has_gains = any(each.target == GAIN for each in self._first + self._second)
+        self._held = space.zeros() if self._second else None  # the fields, for the second trip
+        has_values = any(field.wall_values for field in fields)
+        has_diffusion = any(field.is_diffusion for field in fields)
         self.terms = Terms(
-            force=sweep.work,
-            unit=1.0 if equation.is_double else by_field(self._units[: len(fields)]),
-            source=space.zeros() if equation.flux_sources else 0.0,
+            force=space.zeros() if self._second else sweep.work,
+            unit=1.0 if equation.is_double else by_field(self._units[FORCE]),
+            gain=space.zeros() if self._has_gains else 0.0,
             eigenvalues=space.eigenvalues(),
             pull=self.walls.pull,
             free=space.by_row_and_column(np.multiply, lambda a: a.free) if has_values else None,
-            kappa=by_field([field.kappa for field in fields]),
+            kappa=by_field([law.kappa for law in laws]),
+            bending=by_field([law.bending for law in laws])
+            if any(law.bending for law in laws)
+            else None,
             mobilities=[
-                by_field([field.mobility * (not field.is_cahn_hilliard) for field in fields]),
-                by_field([field.mobility * field.is_cahn_hilliard for field in fields]),
+                by_field([law.mobility * (not law.is_conserved) for law in laws]),
+                by_field([law.mobility * law.is_conserved for law in laws]),
             ],
+            has_energy=by_field([not f.is_diffusion for f in fields]) if has_diffusion else None,
         )
+        self._first_trips: dict[bool, Trip] = {}
+        self._multipliers = {
+            each.field: np.zeros(1) for each in self._second if each.target == WEIGHT
+        }
+        self._after_first, self._after_second = map(self._unpacking, (self._first, self._second))
 
-    def __call__(self, time: float) -> None:
-        """Collective."""
-        self._evaluate(time, watching=False)
+    @cached_property
+    def anchor(self) -> np.ndarray:
+        """A state array."""
+        return self._sweep.space.zeros()
 
-    def watching(self, time: float) -> tuple[float, list[Curvature]]:
-        """The same, and from that trip the energy without its gradient term, and the curvatures."""
-        (energy,), maxima = self._evaluate(time, watching=True)
-        return energy, curvatures_from(maxima)
+    def __call__(self, time: float, alpha: float = 0.0) -> None:
+        self._evaluate(time, alpha, watching=False)
 
-    def _evaluate(self, time: float, watching: bool) -> tuple[list[float], list[float]]:
-        if watching not in self._trips:
-            self._trips[watching] = self._plan(watching)
-        totals = self._trips[watching](time)
+    def watching(self, time: float, alpha: float = 0.0) -> tuple[float, list[Curvature]]:
+        """The same, and from that trip the energy less its diagonal terms, and the curvatures."""
+        (energy,), maxima = self._evaluate(time, alpha, watching=True)
+        return energy, self._equation.gauges.read(maxima)
+
+    def _evaluate(
+        self, time: float, alpha: float, watching: bool
+    ) -> tuple[list[float], list[float]]:
+        if watching not in self._first_trips:
+            self._first_trips[watching] = self._plan_first(watching)
+        if self._held is not None:
+            self._held[...] = self._sweep.work
+        totals = self._first_trips[watching](time, alpha)
+        for unpack in self._after_first:
+            unpack()
+        if self._second:
+            self.walls.move_to(time)
+            sums, _ = self._second_trip(time, alpha)
+            pairs = zip(self._multipliers.items(), sums[::2], sums[1::2], strict=True)
+            for (field, multiplier), gain, weight in pairs:
+                multiplier[0] = -self._units[GAIN][field] * gain / weight if weight else 0.0
+            for unpack in self._after_second:
+                unpack()
         for field in self._fixed_means:  # with no force, the constant mode never moves
-            self._work[field].flat[0] = 0
-        for field, source, unit in self._sources:
-            np.multiply(source, unit, out=self.terms.source[field], dtype=float)
-            if field in self._fixed_means:
-                self.terms.source[field].flat[0] = 0
+            self.terms.force[field].flat[0] = 0
+            if self._has_gains:
+                self.terms.gain[field].flat[0] = 0
         return totals
 
-    def _plan(self, watching: bool) -> Pointwise:
+    def _plan_first(self, watching: bool) -> Trip:
         equation = self._equation
-        forces = self._in_units([*equation.forces, *equation.flux_sources.values()])
-        inside = Integrands(forces)
-        walls = {
-            wall: Integrands(self._in_units(equation.wall_slopes(wall)))
-            for wall in equation.wall_densities
-        }
+        inside, walls = self._integrands(self._first)
         if watching:
-            inside = Integrands(forces, [equation.density], equation.curvature_extremes)
-            for wall, density in equation.wall_densities.items():
-                walls[wall] = Integrands(
-                    walls[wall].forces, [density], equation.wall_extremes(wall)
-                )
-        fields = self._sweep.fields
-        back = [*fields, *(fields[k] for k in equation.flux_sources)]
-        return Pointwise(
-            self._sweep, dict(zip(equation.names, fields, strict=True)), back, inside, walls
+            inside = Integrands(inside.forces, [equation.density], equation.gauges.inside)
+            for wall, on_wall in walls.items():
+                density = equation.wall_densities.get(wall, ZERO)
+                walls[wall] = Integrands(on_wall.forces, [density], equation.gauges.on_wall(wall))
+        back = [channel_of(each.field, each.suffix) for each in self._first]
+        return Trip(equation, self._sweep, inside, walls, back, anchor=lambda: self.anchor)
+
+    @cached_property
+    def _second_trip(self) -> Trip:
+        """Under conserve_mass, the multiplier is the multiple of M that cancels the whole gain."""
+        inside, walls = self._integrands(self._second)
+        by_kind = {each[:3]: form for each, form in zip(self._second, inside.forces, strict=True)}
+        sums = [
+            by_kind.get((kind, k, ""), ZERO) for k in self._multipliers for kind in (GAIN, WEIGHT)
+        ]
+        return Trip(
+            self._equation,
+            self._sweep,
+            Integrands(inside.forces, sums),
+            walls,
+            [channel_of(each.field, each.suffix) for each in self._second],
+            fields=self._held,
+            anchor=lambda: self.anchor,
+            potential=self._potential,
         )
 
-    def _in_units(self, forces: list[Expression]) -> list[Expression]:
-        return [force / unit for force, unit in zip(forces, self._units, strict=False)]
+    def _integrands(self, returns: Sequence[Return]) -> tuple[Integrands, dict[Wall, Integrands]]:
+        """Inside and on each wall, in the units of the channels."""
+        inside, on_walls = [], {wall: list[Expression]() for wall in self._equation.active_walls}
+        for target, field, suffix, expression in returns:
+            law, unit = self._equation.laws[field], self._units[target][field]
+            size = laplacian_unit(self._sweep) if suffix == LAPLACIAN else 1.0
+            size *= slope_unit(self._sweep, channel_of(field, suffix))
+            inside.append(expression * size / unit)
+            given = {FORCE: law.wall_forces, GAIN: law.wall_rates}.get(target, {})
+            for wall, forces in on_walls.items():
+                forces.append(ZERO if suffix else given.get(wall, ZERO) / unit)
+        return Integrands(inside), {wall: Integrands(each) for wall, each in on_walls.items()}
+
+    def _unpacking(self, returns: Sequence[Return]) -> list[ModalPass]:
+        """The passes that add the channels up, where one is not already all of N in its place."""
+        sweep, sums = self._sweep, defaultdict[tuple[bool, int], list[Term]](list)
+        for slot, (target, field, suffix, _) in enumerate(returns):
+            factor = 1.0 if target == FORCE else self._units[GAIN][field]
+            factors = [0, -factor / laplacian_unit(sweep)] if suffix == LAPLACIAN else [factor]
+            values = sweep.buffer[slot : slot + 1]
+            term = Term(values, [self._multipliers[field]] if target == WEIGHT else factors)
+            sums[target == FORCE, field].append(term)
+        passes = []
+        for (is_force, field), terms in sums.items():
+            target = self.terms.force if is_force else self.terms.gain
+            if target is not sweep.work or len(terms) > 1:
+                passes.append(combination(sweep.space, field, terms, target[field : field + 1]))
+        return passes
+
+    def _potential(self, field: int) -> tuple[list[Term], float]:
+        assert self._held is not None
+        law, unit, own = (
+            self._equation.laws[field],
+            self._units[FORCE][field],
+            slice(field, field + 1),
+        )
+        terms = [Term(self._held[own], [0, law.kappa / unit, law.bending / unit])]
+        terms.append(Term(self.terms.force[own], [1]))
+        if isinstance(self.walls.pull, np.ndarray):
+            terms.append(Term(self.walls.pull[own], [law.kappa / unit]))
+        return terms, unit
 
 
-def _units(equation: Equation) -> list[float]:
-    """For each channel, a power of two that brings its force to about the size of the field.
+def _units(equation: Equation) -> dict[str, list[float]]:
+    """By field, powers of two that bring what comes back to about the size of the field.
 
     In SI units a force could otherwise leave the range of single precision.
     """
     eigenvalue = sum(basis.wavenumber**2 for basis in equation.bases[0])
-    sizes = [field.kappa * eigenvalue or 1 / field.mobility for field in equation.fields]
-    sizes += [equation.fields[k].mobility * eigenvalue * sizes[k] for k in equation.flux_sources]
-    return [1.0 if equation.is_double else 2.0 ** round(math.log2(size)) for size in sizes]
+    sizes: dict[str, list[float]] = {FORCE: [], GAIN: [], WEIGHT: []}
+    for law, typical in zip(equation.laws, equation.typical, strict=True):
+        mobility = typical.mobility or 1.0
+        force = (abs(typical.kappa) + typical.bending * eigenvalue) * eigenvalue
+        sizes[FORCE].append(force or (typical.capacity or 1.0) / mobility)
+        sizes[GAIN].append(mobility * eigenvalue**law.is_conserved * sizes[FORCE][-1])
+        sizes[WEIGHT].append(mobility)
+    return {
+        kind: [1.0 if equation.is_double else 2.0 ** round(math.log2(size)) for size in by_field]
+        for kind, by_field in sizes.items()
+    }

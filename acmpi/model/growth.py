@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from acmpi.model.equation import Curvature, Equation
+from acmpi.model.equation import Equation
+from acmpi.model.gauges import Curvature
 from acmpi.spectral.space import Space
 
 
@@ -21,20 +22,20 @@ def eigenvalue_spans(equation: Equation, space: Space) -> list[tuple[float, floa
 
 class GrowthRates:
     def __init__(self, equation: Equation, space: Space) -> None:
-        self._fields = [equation.fields[group.start] for group in equation.groups]
-        self._spans = eigenvalue_spans(equation, space)
+        self._gauges, self._spans = equation.gauges, eigenvalue_spans(equation, space)
+        self._are_conserved = [equation.laws[group.start].is_conserved for group in equation.groups]
 
     def __call__(self, curvatures: Sequence[Curvature]) -> list[float]:
         """For each group, that of its least stable mode; negative if all of them decay."""
         rates = []
-        for field, (lowest, highest), (_, least, _) in zip(
-            self._fields, self._spans, curvatures, strict=True
-        ):
-            eigenvalue, mobility = lowest, field.mobility
-            if field.is_cahn_hilliard:
-                if least < 0:
-                    fastest = -least / (2 * field.kappa) if field.kappa else highest
-                    eigenvalue = min(highest, max(lowest, fastest))
-                mobility *= eigenvalue
-            rates.append(-mobility * (field.kappa * eigenvalue + least))
+        for k, own in enumerate(self._gauges.coefficients(curvatures)):
+            (lowest, highest), least, fastest = self._spans[k], curvatures[k].least, 0.0
+            if own.floor:
+                fastest = -own.kappa / (2 * own.bending)
+            elif self._are_conserved[k] and least < 0:
+                fastest = -least / (2 * own.kappa) if own.kappa else highest
+            eigenvalue = min(highest, max(lowest, fastest))
+            stiffness = (own.kappa + own.bending * eigenvalue) * eigenvalue + least
+            mobility = own.mobility * eigenvalue ** self._are_conserved[k]
+            rates.append(-mobility * stiffness / own.capacity if own.capacity else 0.0)
         return rates

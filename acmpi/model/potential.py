@@ -24,9 +24,11 @@ class Potential:
     of places, and the wells are those at the box's centre at t = 0.
     """
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, energy: Expression | None = None) -> None:
         name = case.formulas.fields[0].name
-        self._inside = density = case.formulas.energy.substitute({name: variable("phi")})
+        self._inside = density = (energy or case.formulas.energy).substitute(
+            {name: variable("phi")}
+        )
         self._places = some_places(case.domain.bounds, case.time.end, density.variables)
         self._centre = {name: column[0, 0] for name, column in self._places.items()}
         self.range = lower, upper = case.model.potential_range or default_range(case, density)

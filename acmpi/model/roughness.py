@@ -19,9 +19,7 @@ def can_fail(equation: Equation) -> bool:
     """Whether there may be values of the fields at which the energy is not finite."""
     for node in [] if equation.potential else equation.density.nodes:
         is_root = node.operation == "power" and not _is_whole(node.operands[1])
-        if (is_root or node.operation in _PARTIAL) and not node.variables.isdisjoint(
-            equation.names
-        ):
+        if (is_root or node.operation in _PARTIAL) and equation.uses_fields(node):
             return True
     return False
 
@@ -36,7 +34,7 @@ def roughness_advice(equation: Equation) -> str | None:
     typed = typed if equation.potential else [(equation.energy_key, equation.density), *typed]
     causes = []
     for key, expression in typed:
-        of_fields = (n for n in expression.nodes if not n.variables.isdisjoint(equation.names))
+        of_fields = (n for n in expression.nodes if equation.uses_fields(n))
         operations = {node.operation for node in of_fields}
         causes += [text.format(key) for name, text in _CAUSES.items() if name in operations]
     return f"The likely cause is {'; or '.join(causes[:4])}." if causes else None

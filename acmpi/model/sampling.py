@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from acmpi.case.formulas import Unknown
+from acmpi.case.unknowns import Unknown
 from acmpi.case.values import LARGEST
 from acmpi.errors import InputError
 from acmpi.expressions.graph import Expression
+from acmpi.expressions.operators import LAPLACIAN, is_slope, parts
 from acmpi.spectral.bases import Basis
 
 _SCATTERED_PLACES = 24
@@ -65,3 +66,26 @@ def start_values(field: Unknown, nodes: Mapping[str, np.ndarray]) -> np.ndarray 
         sample(f"{field.initial.key}.expression", field.start, nodes, 0), shape
     )
     return values + field.initial.noise * (-1) ** np.indices(shape).sum(axis=0)
+
+
+def scattered_states(
+    fields: Sequence[Unknown], bases: Sequence[Basis], names: Collection[str], count: int
+) -> dict[str, np.ndarray]:
+    """Points in the box, with values that the fields and the derivatives among `names` might have.
+
+    At every second point a field is near its start, and otherwise between 0 and 1.
+    """
+    random = np.random.default_rng(0)
+    pairs = zip("xyz", bases, strict=False)
+    states = {axis: random.uniform(basis.lower, basis.upper, count) for axis, basis in pairs}
+    for field in fields:
+        values = random.uniform(0, 1, count)
+        if field.start is not None:
+            near = field.start.evaluate(t=0.0, **states) * (1 + (values - 0.5) / 10)
+            values[::2] = near[::2]
+        states[field.name] = values
+    wavenumber = min(basis.wavenumber for basis in bases) / 10
+    for name in sorted(set(names) - {"t", *states}):
+        order = 1 if is_slope(name) else 2 * (parts(name)[1] == LAPLACIAN)
+        states[name] = wavenumber**order * random.uniform(-1, 1, count)
+    return states

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from acmpi.case.formulas import Unknown
+from acmpi.case.unknowns import Unknown
 from acmpi.case.walls import wall_name
 from acmpi.expressions.graph import Expression
 from acmpi.model.sampling import sample

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from acmpi.case.formulas import Unknown
+from acmpi.case.unknowns import Unknown
 from acmpi.errors import InputError
 from acmpi.expressions.graph import Expression, variable
 from acmpi.model.potential import Potential
@@ -18,13 +18,13 @@ def wetting_energy(
     h is the cubic that runs from −1/2 to 1/2 between the wells, with no slope at either.
     """
     wells = landscape.wells if landscape else []
-    if landscape is None or len(wells) != 2 or field.kappa == 0:
+    if landscape is None or len(wells) != 2 or field.stiffness.value == 0:
         raise InputError(
             f"{key}: needs an interface, so a positive kappa and a potential with two wells, and "
             f"this one has {len(wells)}. Give the wall an energy instead."
         )
     nodes, weights = np.polynomial.legendre.leggauss(200)
     integral = float(weights @ np.sqrt(2 * landscape.barrier(nodes))) * (wells[1] - wells[0]) / 2
-    tension = math.sqrt(energy_scale * field.kappa) * integral
+    tension = math.sqrt(energy_scale * field.stiffness.value) * integral
     s = (variable(field.name) - (wells[0] + wells[1]) / 2) * (2 / (wells[1] - wells[0]))
     return -tension * math.sin(math.radians(90 - angle)) * s * (3 - s**2) / 4

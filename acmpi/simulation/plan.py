@@ -14,6 +14,7 @@ from acmpi.checks.advice import all_warnings
 from acmpi.checks.reading import reading_warnings
 from acmpi.errors import InputError
 from acmpi.inputs.survey import Survey
+from acmpi.model.channels import traffic_of
 from acmpi.model.equation import Equation
 from acmpi.model.sampling import sample, some_nodes, start_values
 from acmpi.parallel.memory import memory_limit
@@ -46,9 +47,10 @@ class Plan:
         varying = {k for survey in surveys for k in axes if k not in survey.constant_axes}
         self.equation = equation = Equation(case, varying if surveys else None)
         self.bases = equation.bases[0]
-        channels = len(equation.fields) + len(equation.flux_sources)
+        self.traffic = traffic = traffic_of(equation)
         self.grid = choose_grid(self.bases, ranks, grid)
-        self.cost = step_cost(self.bases, self.grid, channels, equation.dtype)
+        self.cost = step_cost(self.bases, self.grid, traffic.round_trips, equation.dtype)
+        self._room = step_cost(self.bases, self.grid, traffic.channels, equation.dtype)
 
     @property
     def steps(self) -> int | None:
@@ -60,16 +62,17 @@ class Plan:
     def memory_per_rank(self) -> float:
         """Bytes at the peak, which is the writing of a snapshot."""
         time = self.case.time
-        arrays = levels_kept(time) + 1.0  # with the sweep's own
+        arrays = levels_kept(time) + self.traffic.channels / len(self.equation.fields)
         if time.fixed_step is None:
             arrays += 1  # a trial step
         if time.scheme == "bdf":
             arrays += 1 + STORED_RESIDUALS / 2
         fields = self.equation.fields
-        arrays += any(field.wall_values for field in fields) + bool(self.equation.flux_sources)
+        arrays += any(field.wall_values for field in fields) + self.traffic.arrays
         arrays += 1 + 1.2 / len(fields) if self.case.model.temperature else 0
         points = self.case.snapshot_shape
-        sizes = [self.cost.modes / len(fields)]
+        modes = self._room.modes / self.traffic.channels
+        sizes = [modes]
         for basis, count in zip(self.bases, points, strict=True):
             sizes.append(sizes[-1] * count / basis.slots)
         # Each product and transpose of a snapshot holds its source and its result.
@@ -83,8 +86,8 @@ class Plan:
             for b, n in zip(self.bases, points, strict=True)
             if not b.is_long
         )
-        numbers = arrays * self.cost.modes + snapshot + matrices
-        return _PROCESS_BYTES + self.cost.buffer_bytes + 8 * numbers
+        numbers = arrays * len(fields) * modes + snapshot + matrices
+        return _PROCESS_BYTES + self._room.buffer_bytes + 8 * numbers
 
     @property
     def file_bytes(self) -> tuple[int, int]:
@@ -133,7 +136,7 @@ class Plan:
                 sample(f"walls.{wall_name((axis, side))}.value", value, nodes | wall, 0.0)
             if field.exact is not None:
                 sample(f"{field.key}.exact", field.exact, nodes, 0.0)
-            if source is not None and not source.variables & set(equation.names):
+            if source is not None and not equation.uses_fields(source):
                 sample(f"{field.key}.source", source, nodes, first_substep)
 
     def warnings(self) -> list[str]:

@@ -52,7 +52,8 @@ class ModalPass:
         rows = size // extents(space.block)[-1]
         # The pieces do not depend on the threads, so neither does the rounding of the sums.
         count = min(rows, _MOST_PIECES, math.ceil(size / _MODES_IN_A_PIECE))
-        self._sums = np.zeros((space.fields, count, len(kernel.totals)))
+        fields = len(outputs[0]) if outputs else space.fields  # or one, for a single channel
+        self._sums = np.zeros((fields, count, len(kernel.totals)))
 
         def piece(array: np.ndarray, field: int, k: int) -> np.ndarray:
             of_field = array[field if len(array) > 1 else 0]
@@ -60,7 +61,7 @@ class ModalPass:
             return table[block(rows, count, k)] if len(table) > 1 else table
 
         jobs = []
-        for field, k in np.ndindex(space.fields, count):
+        for field, k in np.ndindex(fields, count):
             read = [piece(array, field, k) for array in inputs]
             written = [piece(array, field, k) for array in outputs]
             jobs.append([kernel.bind(read, written, self._sums[field, k])])

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from acmpi.case.formulas import Unknown
 from acmpi.case.initial import FILE_KEYS
 from acmpi.case.schema import Case
+from acmpi.case.unknowns import Unknown
 from acmpi.errors import InputError
 from acmpi.inputs.interpolation import basis_projection
 from acmpi.inputs.projection import add_samples, open_checked_samples

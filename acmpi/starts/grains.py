@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from acmpi.expressions.derivatives import differentiate
+from acmpi.expressions.operators import is_slope
 from acmpi.inputs import slabs
 from acmpi.inputs.formats import open_labels
 from acmpi.inputs.grains import share_out, take_census
@@ -105,9 +106,9 @@ class GrainStart:
         equation, first = self._equation, self._group.start
         field, bases = equation.fields[first], equation.bases[0]
         place = {name: basis.centre for name, basis in zip("xyz", bases, strict=False)}
-        inside = dict.fromkeys(equation.names, np.float64(0)) | {field.name: np.float64(1)}
-        curvature = differentiate(equation.slopes[first], field.name).evaluate(
-            t=0.0, **place, **inside
-        )
-        width = 2 * math.sqrt(field.kappa / curvature) if curvature > 0 else 0.0
+        curvature = differentiate(equation.slopes[first], field.name)
+        zeros = {name: np.float64(1e-30 * is_slope(name)) for name in curvature.variables}
+        inside = zeros | place | {field.name: np.float64(1), "t": 0.0}
+        kappa, inner = equation.typical[first].kappa, curvature.evaluate(**inside)
+        width = 2 * math.sqrt(kappa / inner) if inner > 0 and kappa > 0 else 0.0
         return max(width, 3 / min(basis.wavenumber for basis in bases))

@@ -12,8 +12,8 @@ from typing import Self
 
 import numpy as np
 
-from acmpi.case.formulas import Unknown
 from acmpi.case.schema import Case
+from acmpi.case.unknowns import Unknown
 from acmpi.errors import InputError
 from acmpi.inputs import slabs
 from acmpi.inputs.formats import open_labels, open_samples

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from acmpi.case.formulas import Unknown
+from acmpi.case.unknowns import Unknown
 from acmpi.errors import InputError
 from acmpi.expressions.graph import constant
 from acmpi.model.sampling import sample

@@ -91,9 +91,10 @@ class BdfMarch:
         state, progress = self._state, self._state.progress
         state.levels.trial[...] = state.sweep.work[...] = state.levels[0]
         _, curvatures = state.forces.watching(progress.time)
-        speeds = state.equation.norms_by_group(state.squared_rates() / state.space.volume)
+        speeds = state.speeds(curvatures)
         review, zeros = self._review.afresh(), [0.0] * len(self._groups)
-        progress.bdf = BdfMemory(1, 0, math.inf, curvatures, zeros, zeros, review.means)
+        seen_gain = float(state.equation.is_general)
+        progress.bdf = BdfMemory(1, 0, math.inf, curvatures, zeros, zeros, review.means, seen_gain)
         progress.error_scales = tuple(scales_of(review, progress.bdf, self._groups).scales)
         rate = max(
             speed / max(size, 1e-300) for speed, size in zip(speeds, review.sizes, strict=True)

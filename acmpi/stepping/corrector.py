@@ -2,10 +2,10 @@
 
 With P the polynomial through the past levels, taken at the new time, the formula is
 
-    P′ + α (y − P) = −m (κλy + N(y)) + S
+    y′ = P′ + α (y − P),      with y′ in the law of `model.laws`
 
-Each *evaluation* takes N at the present guess, divides the mismatch by α + m (κλ + B), and adds
-that *residual* to the guess. Anderson's method then finds the best mix of all guesses so far.
+Each *evaluation* finds the law's mismatch at the present guess, divides it by the `Divisor`, and
+adds that *residual* to the guess. Anderson's method then finds the best mix of all guesses.
 
 A small residual need not mean a small error. A front moves against no stiffness at all, so its
 error is up to mB/α times its residual. That much must be a small share of the step's own motion.
@@ -18,10 +18,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from acmpi.model.equation import Curvature
 from acmpi.model.forces import Terms
+from acmpi.model.gauges import Curvature
 from acmpi.spectral.passes import ModalFormula, ModalPass
 from acmpi.stepping.anderson import STORED_RESIDUALS, Anderson
+from acmpi.stepping.divisor import Divisor, DivisorTerms
 from acmpi.stepping.levels import BdfMemory
 from acmpi.stepping.review import lagrange_weights
 from acmpi.stepping.scales import Allowance, Tolerance
@@ -78,15 +79,15 @@ def _prediction(levels: list[Any], values: list[Any], slopes: list[Any]) -> list
 
 @ModalFormula
 def _correction(
-    guess: Any, anchor: Any, terms: Terms, alpha: Any, b: Any, unit: Any, earlier: list[Any]
+    guess: Any, anchor: Any, terms: Terms, divisor: DivisorTerms, unit: Any, earlier: list[Any]
 ) -> list[Any]:
     """The next guess, twice, and the residual; then the sums of a `Correction`."""
-    stiffness = terms.stiffness() + b
+    stiffness = divisor.stiffness(terms)
     motion = terms.if_free(guess - anchor)
-    mismatch = terms.if_free(terms.rate(guess)) - alpha * motion
-    residual = mismatch / (alpha + terms.mobility() * stiffness)
+    mismatch = terms.if_free(terms.rate(guess)) - divisor.alpha * motion
+    residual = mismatch / divisor.value(terms)
     improved = flushed(guess + residual)
-    energy_change = (terms.potential(guess) + stiffness * residual / 2) * residual
+    energy_change = terms.if_energy((terms.potential(guess) + stiffness * residual / 2) * residual)
     scaled, motion = residual * (1 / unit), motion * (1 / unit)
     products = [scaled * other for other in (*earlier, scaled)]
     energy = terms.gradient_energy(guess) + energy_change
@@ -100,11 +101,9 @@ def _mixture(guess: Any, residuals: list[Any], shares: list[Any], unit: Any) -> 
 
 
 @ModalFormula
-def _response(field: Any, before: Any, terms: Terms, alpha: Any, b: Any) -> list[Any]:
+def _response(field: Any, before: Any, terms: Terms, divisor: DivisorTerms) -> list[Any]:
     """The residual of a step from rest, and its squared distance from the one before."""
-    residual = terms.if_free(terms.rate(field)) / (
-        alpha + terms.mobility() * (terms.stiffness() + b)
-    )
+    residual = terms.if_free(terms.rate(field)) / divisor.value(terms)
     return [residual, (residual - before) * (residual - before)]
 
 
@@ -113,18 +112,17 @@ class Corrector:
 
     def __init__(self, state: State) -> None:
         self._state, space = state, state.space
-        self._anchor = space.zeros()
+        self._anchor, self._divisor = state.forces.anchor, Divisor(state.equation, space)
         self._residuals = [space.zeros(np.float32) for _ in range(STORED_RESIDUALS)]
         self._weights = np.zeros((2, state.levels.count - 1, 1, 1, 1))
         self._shares = np.zeros((STORED_RESIDUALS, 1, 1, 1))
-        self._alpha = np.zeros((1, 1, 1))
-        self._b, self._unit = np.zeros((2, space.fields, 1, 1))
+        self._unit = np.zeros((space.fields, 1, 1))
         self._passes: dict[tuple, ModalPass] = {}
         # Then the forces act most on modes whose own stiffness outweighs the formula's damping.
         self._has_stiff_forces = state.equation.has_yielding_walls or any(
-            field.is_cahn_hilliard for field in state.equation.fields
+            law.is_conserved or any(flux.variables for flux in law.force.flux)
+            for law in state.equation.laws
         )
-        self._largest_eigenvalue = sum(axis.eigenvalues.max() for axis in space.axes)
 
     def solve(
         self, formula: Formula, memory: BdfMemory, allowance: Allowance, tolerance: Tolerance
@@ -152,6 +150,7 @@ class Corrector:
         to when the drive is strongest. It takes two or three evaluations."""
         state, newest = self._state, self._state.levels[0]
         self._set_formula(Formula(time, 1, 1 / dt, [dt]), memory)
+        self._anchor[...] = newest
         # Unlike shares, lest they cancel in a difference of two fields.
         shares = _NUDGE * np.sqrt(np.arange(1, len(newest) + 1)).reshape(
             -1, *[1] * (newest.ndim - 1)
@@ -159,7 +158,7 @@ class Corrector:
 
         def response(factors: Any, moment: float) -> np.ndarray:
             np.multiply(newest, factors, out=state.sweep.work)
-            state.forces(moment)
+            state.forces(moment, 1 / dt)
             state.forces.walls.move_to(moment)
             return self._pass(_response)()[:, 0] / state.space.volume
 
@@ -173,10 +172,9 @@ class Corrector:
         distances, alpha = formula.distances, formula.alpha
         weights, total = lagrange_weights(distances), sum(1 / distance for distance in distances)
         slopes = [w * (total - 1 / d) / alpha for w, d in zip(weights, distances, strict=True)]
-        self._alpha[...], self._weights[...] = alpha, 0
+        self._weights[...] = 0
         self._weights[:, : len(weights) - 1, 0, 0, 0] = weights[1:], slopes[1:]
-        for group, curvature in zip(self._state.equation.groups, memory.curvatures, strict=True):
-            self._b[group] = max(Curvature(*curvature).most, 0.0) / 2
+        self._divisor.set(alpha, [Curvature(*each) for each in memory.curvatures])
 
     def _predict(self, time: float) -> None:
         state, walls = self._state, self._state.forces.walls
@@ -192,17 +190,17 @@ class Corrector:
         """The last correction if it fails. `seen_gain` is what an evaluation lately left of a
         residual, and `rounding` the residual, in allowed errors, below which none can fall."""
         state, mixer = self._state, Anderson()
-        bulk_energy, met = state.forces.watching(formula.time)
+        bulk_energy, met = state.forces.watching(formula.time, formula.alpha)
         # The first residual takes the energy on from P, to second order.
         first = latest = self._correct(mixer)
-        energy, gain = bulk_energy + first.energy, self._gain(met)
+        energy, gain = bulk_energy + first.energy, self._divisor.gain(met)
         amplification = min(_MOST_AMPLIFICATION, gain / max(1 - gain, 1e-9))
-        slownesses, negligible = self._slownesses(), max(rounding, _NEGLIGIBLE_RESIDUAL)
+        slownesses, negligible = self._divisor.slownesses(), max(rounding, _NEGLIGIBLE_RESIDUAL)
         most = min(10 * first.residual, _OUTGROWN / tolerance.local)
         for count in range(1, _MOST_EVALUATIONS + 1):
             if count > 1:
                 mixer = Anderson() if mixer.size == STORED_RESIDUALS else mixer
-                state.forces(formula.time)
+                state.forces(formula.time, formula.alpha)
                 latest = self._correct(mixer)
             residual = latest.residual
             if not (residual <= most and math.isfinite(energy)):
@@ -216,7 +214,9 @@ class Corrector:
             is_small = residual * amplification <= 1 and slow_error <= slow_allowed
             if residual <= negligible or (has_fallen and is_small):
                 pairs = zip(latest.motions, slownesses, strict=True)
-                is_at_rest = all(motion <= negligible * slowness for motion, slowness in pairs)
+                is_at_rest = all(
+                    motion <= negligible * max(1, slowness) for motion, slowness in pairs
+                )
                 has_fronts = any(curvature.least < 0 for curvature in met)
                 # In doubles, a residual that is down to rounding shows true rest.
                 is_exact = state.equation.is_double and residual <= rounding
@@ -234,18 +234,6 @@ class Corrector:
         by_group = self._state.equation.norms_by_group
         return Correction(energy, by_group(sums[1]), by_group(sums[-1]))
 
-    def _slownesses(self) -> list[float]:
-        """For each group, mB/α at the wave number of its fronts."""
-        equation, slownesses = self._state.equation, []
-        for group in equation.groups:
-            field, b = equation.fields[group.start], self._b[group.start].item()
-            mobility = field.mobility
-            if field.is_cahn_hilliard:
-                of_fronts = b / (4 * field.kappa) if field.kappa else math.inf
-                mobility *= min(self._largest_eigenvalue, of_fronts)
-            slownesses.append(mobility * b / self._alpha.item())
-        return slownesses
-
     def _damps(self, order: int, gain: float, evaluations: int) -> bool:
         """Extrapolation magnifies an oscillation 2^(k+1) times, and the evaluations must undo that.
 
@@ -254,23 +242,6 @@ class Corrector:
         if self._has_stiff_forces:
             return 2 ** (order + 1) * (1.5 * gain) ** evaluations < 1
         return 2 ** (order + 1) * gain**evaluations < _DAMPED_BY_THE_FORMULA[order]
-
-    def _gain(self, curvatures: Sequence[Curvature]) -> float:
-        """The factor by which one evaluation shrinks an error, at the least favourable mode."""
-        equation, alpha, gains = self._state.equation, self._alpha.item(), []
-        for group, (most, least, wall) in zip(equation.groups, curvatures, strict=True):
-            field, b = equation.fields[group.start], self._b[group.start].item()
-            mobility, stiffness = field.mobility, 0.0
-            if field.is_cahn_hilliard:
-                balanced = math.sqrt(alpha / mobility / field.kappa) if field.kappa else math.inf
-                eigenvalue = min(self._largest_eigenvalue, balanced)
-                mobility, stiffness = mobility * eigenvalue, field.kappa * eigenvalue
-            spread = max(most - b, -least)
-            diagonal = alpha / mobility + stiffness + b
-            gains.append(spread / diagonal)
-            if wall:  # its force reaches about √(κ/diagonal) into the box
-                gains[-1] += wall / math.sqrt(field.kappa * diagonal) if field.kappa else 1.0
-        return min(1.0, max(gains))
 
     def _pass(self, formula: ModalFormula, residuals: int = 0) -> ModalPass:
         key = (formula, residuals, self._state.levels.turn)
@@ -285,11 +256,11 @@ class Corrector:
             past = [levels[age] for age in range(levels.count)]
             return formula.bind(space, [past, *map(list, self._weights)], [*guesses, self._anchor])
         if formula is _response:
-            inputs = [levels[0], self._anchor, terms, self._alpha, self._b]
-            return formula.bind(space, inputs, [self._anchor], sums=1)
+            inputs = [levels[0], levels.trial, terms, self._divisor.terms]
+            return formula.bind(space, inputs, [levels.trial], sums=1)
         if formula is _mixture:
             shares = list(self._shares[: len(stored)])
             return formula.bind(space, [levels.trial, stored, shares, self._unit], guesses)
-        inputs = [levels.trial, self._anchor, terms, self._alpha, self._b, self._unit, stored]
+        inputs = [levels.trial, self._anchor, terms, self._divisor.terms, self._unit, stored]
         outputs = [*guesses, self._residuals[len(stored)]]
         return formula.bind(space, inputs, outputs, sums=3 + len(stored))

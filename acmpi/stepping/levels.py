@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ class BdfMemory(NamedTuple):
     order: int
     steps_at_order: int
     energy: float
-    curvatures: Sequence[Sequence[float]]  # for each group, as are the next two
+    curvatures: Sequence[Sequence[Any]]  # for each group, as are the next two
     peaks: Sequence[float]  # the largest error scale so far
     drifts: Sequence[float]  # how far the mean has travelled
     means: Sequence[float]  # for each field

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from acmpi.case.formulas import Unknown
+from acmpi.model.laws import Law
 from acmpi.stepping.schemes import Rule, Scheme, noise_factor
 
 _BLOW_UP = 1.1  # a factor in each step; slower growth is left alone, since few places are so steep
@@ -20,19 +20,17 @@ class Recurrence(NamedTuple):
     stiffness: np.ndarray  # κλ + f″
 
     @classmethod
-    def of(
-        cls, rule: Rule, field: Unknown, curvature: float, eigenvalues: np.ndarray
-    ) -> "Recurrence":
-        mobility = field.mobility * eigenvalues**field.is_cahn_hilliard
-        relaxation, explicit = mobility * field.kappa * eigenvalues, mobility * curvature
+    def of(cls, rule: Rule, law: Law, curvature: float, eigenvalues: np.ndarray) -> "Recurrence":
+        mobility = law.mobility * eigenvalues**law.is_conserved
+        relaxation, explicit = mobility * law.kappa * eigenvalues, mobility * curvature
         damping = mobility * rule.b + rule.beta * relaxation
         diagonal = rule.a0_over_tau + mobility * rule.a_tau + damping + rule.theta * relaxation
         memory = rule.a1_over_tau + damping
         carried = (memory - explicit * rule.extrapolation) / diagonal
-        factor = noise_factor(rule, mobility, field.kappa * eigenvalues, diagonal, memory)
+        factor = noise_factor(rule, mobility, law.kappa * eigenvalues, diagonal, memory)
         kick = mobility * factor / diagonal**2
         first = 1 + carried - (relaxation + explicit) / diagonal
-        return cls(first, -carried, kick, field.kappa * eigenvalues + curvature)
+        return cls(first, -carried, kick, law.kappa * eigenvalues + curvature)
 
     def growth(self) -> float:
         """The largest factor on any of the modes in a step."""
@@ -55,15 +53,15 @@ class Recurrence(NamedTuple):
         return float(np.abs(errors).max())
 
 
-def needed_b(scheme: Scheme, dt: float, field: Unknown, span: tuple[float, float]) -> float:
+def needed_b(scheme: Scheme, dt: float, law: Law, span: tuple[float, float]) -> float:
     """The B that keeps modes with eigenvalues in that span from blowing up; 0 if they do not."""
     lowest, highest = span
     eigenvalues = np.append(lowest, np.geomspace(lowest or highest / 1e6, highest, 100))
     rule = scheme.rule(dt, dt)
-    if Recurrence.of(rule, field, scheme.curvature, eigenvalues).growth() <= _BLOW_UP:
+    if Recurrence.of(rule, law, scheme.curvature, eigenvalues).growth() <= _BLOW_UP:
         return 0.0
     # A mode's factor passes −1 where this is 0, and B adds 4B to it.
-    mobility = field.mobility * eigenvalues**field.is_cahn_hilliard
+    mobility = law.mobility * eigenvalues**law.is_conserved
     room = 2 * (rule.a0_over_tau + rule.a1_over_tau) / mobility + 2 * rule.a_tau
-    room += (2 * rule.theta - 1 + 4 * rule.beta) * field.kappa * eigenvalues
+    room += (2 * rule.theta - 1 + 4 * rule.beta) * law.kappa * eigenvalues
     return max(0.0, (1 + 2 * rule.theta) * _MARGIN * scheme.curvature - room.min()) / 4

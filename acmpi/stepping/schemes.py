@@ -134,15 +134,15 @@ def schemes_for(time: Time, equation: Equation, curvatures: Sequence[float] = ()
     beta = 0.25 if equation.has_yielding_walls else 0.0
     if potential := equation.potential:
         well, bound = potential.well_curvature(), potential.lipschitz
-        scale, mobility = equation.energy_scale, equation.fields[0].mobility
+        scale, mobility = equation.energy_scale, equation.laws[0].mobility
         return [Scheme(time, mobility, scale * well, scale * bound, beta)]
     schemes = []
     for k, group in enumerate(equation.groups):
-        field, curvature = equation.fields[group.start], curvatures[k] if curvatures else 0.0
-        mobility = field.mobility
-        if field.is_cahn_hilliard:  # Mλ at the wave number where f and the gradient term balance
+        law, curvature = equation.laws[group.start], curvatures[k] if curvatures else 0.0
+        mobility = law.mobility
+        if law.is_conserved:  # Mλ at the wave number where f and the gradient term balance
             largest = sum(basis.wavenumber**2 for basis in equation.bases[0])
-            balanced = curvature / (2 * field.kappa) if field.kappa else largest
+            balanced = curvature / (2 * law.kappa) if law.kappa else largest
             lowest = min(math.pi / 2 / basis.half_length for basis in equation.bases[0]) ** 2
             mobility *= max(lowest, min(largest, balanced))
         schemes.append(Scheme(time, mobility, curvature, bound=0.0, beta=beta))

@@ -78,7 +78,7 @@ class StabilisedMarch:
         if dt and equation.potential is None and self._time.B == "auto":
             for scheme, group, span in zip(self.schemes, equation.groups, self._spans, strict=True):
                 if 0 < scheme.curvature < math.inf:
-                    scheme.needed_b = needed_b(scheme, dt, equation.fields[group.start], span)
+                    scheme.needed_b = needed_b(scheme, dt, equation.laws[group.start], span)
         for scheme, mean in zip(self.schemes, self._state.progress.mean_curvatures, strict=False):
             scheme.mean_curvature = mean
         self._needs_b = any(scheme.needed_b for scheme in self.schemes)

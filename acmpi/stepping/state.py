@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from acmpi.errors import RunError
+from acmpi.model.channels import traffic_of
 from acmpi.model.diagnostics import Measures, Meter, Spectra
 from acmpi.model.drive import NO_DRIVE
 from acmpi.model.equation import Equation
 from acmpi.model.forces import Forces, Terms
+from acmpi.model.gauges import Curvature
 from acmpi.model.roughness import roughness_advice
 from acmpi.parallel.ranks import Ranks
 from acmpi.parallel.threads import Team
@@ -47,13 +49,11 @@ class State:
         can_reject: bool,
     ) -> None:
         self.equation, self.ranks = equation, ranks
-        grid = choose_grid(equation.bases[0], ranks.size, grid)
-        flops = step_cost(equation.bases[0], grid, len(equation.fields)).flops
+        grid, traffic = choose_grid(equation.bases[0], ranks.size, grid), traffic_of(equation)
+        flops = step_cost(equation.bases[0], grid, traffic.round_trips).flops
         self.space = Space(equation.bases, ranks, grid, Team(threads, ranks.size, flops))
         with ranks.agreed():
-            self.sweep = Sweep(
-                self.space, len(equation.fields) + len(equation.flux_sources), equation.dtype
-            )
+            self.sweep = Sweep(self.space, traffic.channels, equation.dtype)
             self.levels = Levels(self.space, levels, can_reject)
             self.forces = Forces(equation, self.sweep)
             self.meter = Meter(equation, self.sweep, self.forces)
@@ -90,16 +90,23 @@ class State:
     def residual(self) -> float:
         """The root mean square of the ∂u/∂t that the equation gives now. It costs one sweep."""
         self.sweep.work[...] = self.levels[0]
-        self.forces(self.progress.time)
-        return self.rms(self.squared_rates().sum())
+        _, curvatures = self.forces.watching(self.progress.time)
+        return math.hypot(*self.speeds(curvatures))
 
-    def squared_rates(self) -> Any:
-        """‖∂u/∂t‖² for each field, once the forces on the newest level have been evaluated."""
+    def speeds(self, curvatures: Sequence[Curvature]) -> list[float]:
+        """The same for each group, once the forces on the newest level have been evaluated.
+
+        Rates inside a law count as zero there, and a capacity that varies as its middle value.
+        """
         if (turn := self.levels.turn) not in self._rates:
             inputs = [self.levels[0], self.forces.terms]
             self._rates[turn] = _squared_rate.bind(self.space, inputs, sums=1)
         self.forces.walls.move_to(self.progress.time)
-        return self._rates[turn]()[:, 0]
+        norms = self.equation.norms_by_group(
+            (self._rates[turn]()[:, 0] / self.space.volume).tolist()
+        )
+        pairs = zip(norms, self.equation.gauges.coefficients(curvatures), strict=True)
+        return [norm / (own.capacity or 1.0) for norm, own in pairs]
 
     def energy_round_off(self, energy: float, curvature: float) -> float:
         """The rise that rounding can cause, also near a pure phase, where E itself vanishes."""

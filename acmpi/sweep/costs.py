@@ -47,12 +47,12 @@ class StepCost:
     """Of the most loaded rank, for the trip to the grid and back."""
 
     flops: float
-    points: int
-    modes: int
-    bytes_copied: int
-    bytes_sent: int
+    points: float
+    modes: float
+    bytes_copied: float
+    bytes_sent: float
     messages: int
-    buffer_bytes: int  # of the stages that are stored whole
+    buffer_bytes: float  # of the stages that are stored whole
 
     def seconds(self, machine: Machine) -> float:
         return (
@@ -72,7 +72,7 @@ def stored_axes(grid: Grid) -> int:
 
 
 def step_cost(
-    bases: Sequence[Basis], grid: Grid, channels: int = 1, dtype: type = np.float64
+    bases: Sequence[Basis], grid: Grid, channels: float = 1, dtype: type = np.float64
 ) -> StepCost:
     shape = [bases[0].slots]
     shape += [math.ceil(basis.slots / parts) for basis, parts in zip(bases[1:], grid, strict=True)]
@@ -98,16 +98,16 @@ def step_cost(
             sent += both - 2 * kept
             messages += 2 * (grid[k] - 1)
     itemsize = np.dtype(dtype).itemsize
-    size = itemsize * channels
+    width = itemsize * channels
     points = channels * math.prod(shape)
     return StepCost(
         channels * flops * itemsize / 8,  # singles go twice as fast
         points,
         channels * modes,
-        size * copied,
-        size * sent,
+        width * copied,
+        width * sent,
         messages,
-        size * stored,
+        width * stored,
     )
 
 

@@ -1,7 +1,7 @@
 """Expressions in the fields, the coordinates and t, evaluated at every point of a trip."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial, reduce
 from typing import Any
@@ -35,6 +35,16 @@ class Integrands:
     forces: Sequence[Expression] = ()  # one for each channel back, to integrate against the modes
     integrals: Sequence[Expression] = ()
     maxima: Sequence[Expression] = ()
+
+    @property
+    def expressions(self) -> list[Expression]:
+        return [*self.forces, *self.integrals, *self.maxima]
+
+    def map(self, rewrite: Callable[[Sequence[Expression]], Sequence[Expression]]) -> "Integrands":
+        """`rewrite` gets all the expressions at once, so that they go on sharing their parts."""
+        results, forces = rewrite(self.expressions), len(self.forces)
+        split = forces + len(self.integrals)
+        return Integrands(results[:forces], results[forces:split], results[split:])
 
 
 class Pointwise:

@@ -1,0 +1,122 @@
+"""What bdf's iteration divides a mismatch by, and how well that will serve.
+
+It is the linearised equation of `model.gauges`, with each coefficient midway in the range that the
+last step met, and B, half the largest curvature, in place of the curvature:
+
+    α C + m (Σ κᵢλᵢ + βλ² + B)
+"""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from acmpi.model.equation import Equation
+from acmpi.model.forces import Terms, by_field
+from acmpi.model.gauges import Coefficients, Curvature
+from acmpi.spectral.space import Space
+
+
+class DivisorTerms(NamedTuple):
+    """An input for a `ModalFormula`."""
+
+    alpha: Any  # times the capacity that is diagonal
+    inertia: Any  # α C
+    mobilities: Any  # as in `Terms`
+    gradient: Any  # Σ κᵢλᵢ, by row and by column
+    bending: Any  # None if no field can have any
+    b: Any
+
+    def stiffness(self, terms: Terms) -> Any:
+        plain = self.gradient[0] + self.b + self.gradient[1]
+        if self.bending is None:
+            return plain
+        return plain + self.bending * terms.eigenvalue() * terms.eigenvalue()
+
+    def value(self, terms: Terms) -> Any:
+        mobility = self.mobilities[0] + self.mobilities[1] * terms.eigenvalue()
+        return self.inertia + mobility * self.stiffness(terms)
+
+
+class Divisor:
+    def __init__(self, equation: Equation, space: Space) -> None:
+        self._space, self._groups, self._gauges = space, equation.groups, equation.gauges
+        self._are_conserved = [equation.laws[group.start].is_conserved for group in self._groups]
+        self._capacities = by_field([law.capacity for law in equation.laws])
+        self._largest_eigenvalue = sum(axis.eigenvalues.max() for axis in space.axes)
+        alpha, inertia, *mobilities, bending, b = np.zeros((6, space.fields, 1, 1))
+        gradient = [np.zeros((space.fields, *each.shape[1:])) for each in space.eigenvalues()]
+        has_bending = any(law.bending or law.force.lap.variables for law in equation.laws)
+        self.terms = DivisorTerms(
+            alpha, inertia, mobilities, gradient, bending if has_bending else None, b
+        )
+        self._alpha, self._bs = 0.0, [0.0] * len(self._groups)
+        self._coefficients: list[Any] = [None] * len(self._groups)
+
+    def set(self, alpha: float, curvatures: Sequence[Curvature]) -> None:
+        self._alpha = alpha
+        np.multiply(self._capacities, alpha, out=self.terms.alpha)
+        for k, own in enumerate(self._gauges.coefficients(curvatures)):
+            group = self._groups[k]
+            if own is not self._coefficients[k]:
+                self._coefficients[k] = own
+                self._set_coefficients(k, own)
+            self._bs[k] = max(curvatures[k].most - own.floor, 0.0) / 2
+            self.terms.b[group] = self._bs[k] + own.floor
+            self.terms.inertia[group] = alpha * (own.capacity or 1.0)
+
+    def gain(self, curvatures: Sequence[Curvature]) -> float:
+        """The factor by which one evaluation shrinks an error, at the least favourable mode."""
+        gains = []
+        for k, (most, least, wall, _) in enumerate(curvatures):
+            own, b = self._coefficients[k], self._bs[k]
+            inertia, mobility, stiffness = self._alpha * own.capacity, own.mobility, 0.0
+            if not (inertia and mobility):
+                return 1.0
+            if self._are_conserved[k]:
+                balanced = math.sqrt(inertia / mobility / own.kappa) if own.kappa > 0 else math.inf
+                eigenvalue = min(self._largest_eigenvalue, balanced)
+                mobility, stiffness = mobility * eigenvalue, max(0.0, own.kappa) * eigenvalue
+            diagonal = inertia / mobility + stiffness + b
+            gain = max(most - own.floor - b, own.floor - least) / diagonal
+            if wall:  # its force reaches about √(κ/diagonal) into the box
+                gain += wall / math.sqrt(own.kappa * diagonal) if own.kappa > 0 else 1.0
+            if own.capacity_spread or own.stiffness_spread:
+                stiff = self._stiffest(k) / (inertia + self._stiffest(k))
+                gain += max(own.capacity_spread, stiff * own.stiffness_spread)
+            gains.append(gain)
+        return min(1.0, max(gains))
+
+    def slownesses(self) -> list[float]:
+        """For each group, mB/αC at the wave number of its fronts."""
+        slownesses = []
+        for own, b, is_conserved in zip(
+            self._coefficients, self._bs, self._are_conserved, strict=True
+        ):
+            mobility = own.mobility
+            if is_conserved:
+                of_fronts = b / (4 * own.kappa) if own.kappa > 0 else math.inf
+                of_fronts = -own.kappa / (2 * own.bending) if own.floor else of_fronts
+                mobility *= min(self._largest_eigenvalue, of_fronts)
+            slownesses.append(mobility * b / (self._alpha * (own.capacity or 1.0)))
+        return slownesses
+
+    def _stiffest(self, k: int) -> float:
+        own, eigenvalue = self._coefficients[k], self._largest_eigenvalue
+        stiffness = (max(own.kappas) + own.bending * eigenvalue) * eigenvalue + self.terms.b[
+            self._groups[k].start
+        ].item()
+        return own.mobility * eigenvalue ** self._are_conserved[k] * stiffness
+
+    def _set_coefficients(self, k: int, own: Coefficients) -> None:
+        space, terms, group = self._space, self.terms, self._groups[k]
+        terms.mobilities[self._are_conserved[k]][group] = own.mobility
+        if terms.bending is not None:
+            terms.bending[group] = own.bending
+        for field in range(group.start, group.stop):
+            triples = zip(own.kappas, space.field_axes[field], space.block, strict=True)
+            *leading, last = (kappa * axis.eigenvalues[part] for kappa, axis, part in triples)
+            terms.gradient[0][field, :, 0] = reduce(np.add.outer, leading, np.zeros(1)).ravel()
+            terms.gradient[1][field, 0] = last
