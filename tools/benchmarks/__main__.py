@@ -6,7 +6,17 @@ import sys
 import time
 from pathlib import Path
 
-from benchmarks import accuracy, chart, features, footprint, model, race, speed, transforms
+from benchmarks import (
+    accuracy,
+    chart,
+    dendrite,
+    features,
+    footprint,
+    model,
+    race,
+    speed,
+    transforms,
+)
 
 PARTS = {
     "peak": speed.peak,
@@ -28,6 +38,7 @@ PARTS = {
     "bases": accuracy.bases,
     "adaptive": accuracy.adaptive,
     "pfhub": accuracy.pfhub,
+    "pfhub-3a": dendrite.pfhub_3a,
 }
 
 
@@ -53,14 +64,17 @@ def main():
     )
     parser.add_argument("parts", nargs="*", metavar="PART", help="default: all")
     parser.add_argument("-o", "--output", type=Path, default=Path("benchmark-results"))
+    parser.add_argument("--run", type=Path, help="a finished run, for the part pfhub-3a to read")
     arguments = parser.parse_args()
+    if arguments.run and arguments.parts != ["pfhub-3a"]:
+        parser.error("--run goes with the part pfhub-3a alone")
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"no part {', '.join(unknown)}; choose from {', '.join(PARTS)}")
     arguments.output.mkdir(parents=True, exist_ok=True)
     for name in arguments.parts or PARTS:
         print(f"\n## {name}: {PARTS[name].__doc__}\n", flush=True)
         began, rows = time.monotonic(), []
-        for row in PARTS[name]():
+        for row in PARTS[name](arguments.run) if arguments.run else PARTS[name]():
             rows.append(row)
             print("...", *row.values(), file=sys.stderr, flush=True)
         (arguments.output / f"{name}.json").write_text(json.dumps(rows, indent=1))
