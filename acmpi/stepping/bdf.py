@@ -8,6 +8,7 @@ from typing import NamedTuple
 from acmpi.case.schema import Case
 from acmpi.model.growth import GrowthRates
 from acmpi.model.roughness import can_fail
+from acmpi.stepping.anderson import STORED_RESIDUALS
 from acmpi.stepping.control import ChosenSteps, Step
 from acmpi.stepping.corrector import Corrector, Formula, Solution
 from acmpi.stepping.doubt import Doubt, Finding, after_step
@@ -80,7 +81,7 @@ class BdfMarch:
             elif self._is_beyond_the_energy(step, trial.solution, memory):
                 wanted = step.dt / 2
             else:
-                may_grow = wanted == progress.next_dt and trial.solution.evaluations < _LABOURED
+                may_grow = wanted == progress.next_dt and trial.solution.labour < _LABOURED
                 self._accept(step, order, may_grow, trial, memory)
                 return
             self.rejections += 1
@@ -191,7 +192,7 @@ class BdfMarch:
         steps_at_order = memory.steps_at_order + 1 if order == memory.order else 1
         candidates = errors if steps_at_order > order else [order]
         factors = {k: min(_MOST_GROWTH[k], _factor(errors[k], k)) for k in candidates}
-        best = max(factors, key=lambda k: (factors[k], k))
+        best = max(factors, key=lambda k: (factors[k] / _cost(k, solution.evaluations), k))
         progress.next_dt = step.dt * (factors[best] if may_grow else min(1.0, factors[best]))
         best = 1 if solution.is_at_rest else best
         scales, drifts = scales_of(review, memory, self._groups)
@@ -235,3 +236,10 @@ class BdfMarch:
 def _factor(error: float, order: int) -> float:
     """On a step's length, for its error to meet the aim."""
     return (_AIM / error) ** (1 / (order + 1)) if error else math.inf
+
+
+def _cost(order: int, evaluations: int) -> int:
+    """Of a step, in any unit. Order k magnifies what the iteration leaves 2^(k+1) times, and where
+    that converges slowly, undoing this is most of the work. No step does less than order 2 needs.
+    """
+    return max(order, 2) + 1 if evaluations >= STORED_RESIDUALS else 1

@@ -50,6 +50,7 @@ class Formula(NamedTuple):
 
 class Solution(NamedTuple):
     evaluations: int
+    labour: int  # those until the residual was small, which a longer step would add to
     energy: float
     curvatures: list[Curvature]
     seen_gain: float
@@ -197,6 +198,7 @@ class Corrector:
         amplification = min(_MOST_AMPLIFICATION, gain / max(1 - gain, 1e-9))
         slownesses, negligible = self._divisor.slownesses(), max(rounding, _NEGLIGIBLE_RESIDUAL)
         most = min(10 * first.residual, _OUTGROWN / tolerance.local)
+        labour = 0
         for count in range(1, _MOST_EVALUATIONS + 1):
             if count > 1:
                 mixer = Anderson() if mixer.size == STORED_RESIDUALS else mixer
@@ -212,6 +214,7 @@ class Corrector:
             slow_error = math.hypot(*map(operator.mul, latest.residuals, slownesses))
             slow_allowed = max(1, _SLOW_SHARE * tolerance.whole * math.hypot(*latest.motions))
             is_small = residual * amplification <= 1 and slow_error <= slow_allowed
+            labour = labour if is_small else count
             if residual <= negligible or (has_fallen and is_small):
                 pairs = zip(latest.motions, slownesses, strict=True)
                 is_at_rest = all(
@@ -221,7 +224,7 @@ class Corrector:
                 # In doubles, a residual that is down to rounding shows true rest.
                 is_exact = state.equation.is_double and residual <= rounding
                 unfollowed = slow_error if has_fronts and not (is_small or is_exact) else 0.0
-                return Solution(count, energy, met, seen_gain, is_at_rest, unfollowed)
+                return Solution(count, labour + 1, energy, met, seen_gain, is_at_rest, unfollowed)
         return latest
 
     def _correct(self, mixer: Anderson) -> Correction:
