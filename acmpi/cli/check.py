@@ -73,12 +73,14 @@ def _size(plan: "Plan") -> dict[str, str]:
 
 def _method(plan: "Plan") -> dict[str, str]:
     from acmpi.checks.advice import front_tails
+    from acmpi.model.wording import equations_in_words
     from acmpi.stepping.schemes import schemes_for
 
     time, equation = plan.case.time, plan.equation
     facts = {"start": "; ".join(each.summary for each in plan.surveys)} if plan.surveys else {}
     if plan.case.fields:
         facts["fields"] = "; ".join(_describe_group(equation.fields[g]) for g in equation.groups)
+    facts |= equations_in_words(plan.case, equation)
     if landscape := equation.landscape:
         wells = ", ".join(f"{well:.6g}" for well in landscape.wells) or "none"
         facts["wells"] = wells
@@ -107,4 +109,4 @@ def _method(plan: "Plan") -> dict[str, str]:
 
 def _describe_group(fields: "Sequence[Unknown]") -> str:
     names = fields[0].name if len(fields) == 1 else f"{fields[0].name} to {fields[-1].name}"
-    return f"{names} ({'Cahn-Hilliard' if fields[0].is_cahn_hilliard else 'Allen-Cahn'})"
+    return f"{names} ({'diffusion' if fields[0].is_diffusion else fields[0].dynamics.title()})"
