@@ -40,12 +40,7 @@ def names_out(equation: Equation, expressions: Iterable[Expression], has_fields:
 def guarded(equation: Equation, expressions: Iterable[Expression]) -> Expression:
     """Their bundle, which stays finite where a field is flat."""
     wavenumbers = [basis.wavenumber for basis in equation.bases[0]]
-    together = bundle(expressions)
-    return (
-        with_directions(together, wavenumbers, equation.is_double)
-        if equation.is_general
-        else together
-    )
+    return with_directions(bundle(expressions), wavenumbers, equation.is_double)
 
 
 def first_returns(equation: Equation) -> list[Return]:
