@@ -68,6 +68,25 @@ def mixed_case(dimension=2, **settings):
     return case.with_settings({key.replace("__", "."): value for key, value in settings.items()})
 
 
+def typed_case(free_energy, fields, bounds=((0, 1),), modes=24, end=1, **settings):
+    """Any model, with keys for the rest written as walls__x_low={...}."""
+    tables = {
+        "model": {"free_energy": free_energy},
+        "fields": fields,
+        "domain": {"bounds": bounds, "modes": modes},
+        "time": {"end": end},
+    }
+    for key, value in settings.items():
+        section, _, name = key.partition("__")
+        tables[section] = tables.get(section, {}) | ({name: value} if name else value)
+    return acmpi.Case.from_dict(tables)
+
+
+def reference_case(name, **settings):
+    settings = {key.replace("__", "."): value for key, value in settings.items()}
+    return acmpi.Case.from_file(TESTS / "reference" / f"{name}.toml", settings)
+
+
 def problem(name, **settings):
     settings = {key.replace("__", "."): value for key, value in settings.items()}
     return acmpi.Case.from_file(TESTS / "problems" / f"{name}.toml", settings)

@@ -21,7 +21,7 @@ from acmpi.case.unknowns import Unknown
 from acmpi.case.walls import Wall, wall_name
 from acmpi.errors import InputError
 from acmpi.expressions.derivatives import differentiate
-from acmpi.expressions.graph import Expression, constant
+from acmpi.expressions.graph import Expression, bundle, constant
 from acmpi.expressions.operators import AXES, LAPLACIAN, derived, is_slope, parts
 from acmpi.model.gauges import Coefficients, Gauges, coefficients_of
 from acmpi.model.laws import law_of
@@ -44,7 +44,7 @@ class Equation:
         self._varying_data_axes = varying_data_axes
         self.fields, self.integrals = case.formulas.fields, case.formulas.integrals
         self.names = [field.name for field in self.fields]
-        self.temperature = case.model.temperature
+        self.temperature, self.end = case.model.temperature, case.time.end
         self.is_double = case.domain.precision == "double"
         self.dtype = np.float64 if self.is_double else np.float32  # of the sweep
         self.potential: Potential | None = None
@@ -117,7 +117,11 @@ class Equation:
 
     @cached_property
     def gauges(self) -> Gauges:
-        return Gauges(self.laws, self.names, self.curvatures, self.groups)
+        members = [
+            self._sharing_a_sum(group.start) or range(group.start, group.stop)
+            for group in self.groups
+        ]
+        return Gauges(self.laws, self.names, self.curvatures, members)
 
     @cached_property
     def typical(self) -> list[Coefficients]:
@@ -211,6 +215,32 @@ class Equation:
         if any(f.flux or f.inflows or (f.is_diffusion and f.name in used) for f in self.fields):
             return True
         return any(self.sources) or self.depends_on_time or self.temperature > 0
+
+    def _sharing_a_sum(self, index: int) -> list[int]:
+        """The fields of this one's matrix, if that keeps their sum, as for fractions of a whole.
+
+        Nothing would undo an error in that sum, and with one divisor the iteration makes none.
+        """
+        joined = {index}
+        for _ in self.fields:
+            names = {name for k in joined for name in self.fields[k].mobilities}
+            rows = (k for k, f in enumerate(self.fields) if not names.isdisjoint(f.mobilities))
+            if joined == (joined := joined.union(rows)):
+                break
+        entries = [
+            self.fields[k].mobilities.get(self.names[b], ZERO) for b in joined for k in joined
+        ]
+        if len(joined) < 2:
+            return []
+        states = scattered_states(self.fields, self.bases[0], bundle(entries).variables, 64)
+        # Some keep the sum only where it is 1.
+        total = sum(states[self.names[k]] for k in joined)
+        states |= {self.names[k]: states[self.names[k]] / total for k in joined}
+        values = np.nan_to_num(
+            np.broadcast_arrays(total, *bundle(entries).evaluate(t=0.0, **states))[1:]
+        )
+        columns = values.reshape(len(joined), len(joined), -1).sum(axis=1)
+        return sorted(joined) if np.abs(columns).max() <= 1e-3 * np.abs(values).max() else []
 
     def _typical(self, coefficient: Expression) -> float:
         if coefficient.is_constant:

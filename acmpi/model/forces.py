@@ -22,6 +22,7 @@ from acmpi.model.channels import (
 )
 from acmpi.model.equation import Equation
 from acmpi.model.gauges import Curvature
+from acmpi.model.laws import LEAST_CAPACITY, floor_of
 from acmpi.model.trips import Trip, laplacian_unit, slope_unit
 from acmpi.model.variation import ZERO
 from acmpi.model.wall_values import WallValues
@@ -113,6 +114,9 @@ class Forces:
             ],
             has_energy=by_field([not f.is_diffusion for f in fields]) if has_diffusion else None,
         )
+        self._floors = {
+            floor_of(f.group): 0.0 for f, law in zip(fields, laws, strict=True) if not law.capacity
+        }
         self._first_trips: dict[bool, Trip] = {}
         self._multipliers = {
             each.field: np.zeros(1) for each in self._second if each.target == WEIGHT
@@ -123,6 +127,15 @@ class Forces:
     def anchor(self) -> np.ndarray:
         """A state array."""
         return self._sweep.space.zeros()
+
+    def set_floors(self, curvatures: Sequence[Curvature]) -> None:
+        """Under the capacities that vary, from the ranges that a trip has met."""
+        for group, met in zip(
+            self._equation.groups if self._floors else (), curvatures, strict=False
+        ):
+            name = floor_of(self._equation.fields[group.start].group)
+            if name in self._floors:
+                self._floors[name] = LEAST_CAPACITY * met.spans[0]
 
     def __call__(self, time: float, alpha: float = 0.0) -> None:
         self._evaluate(time, alpha, watching=False)
@@ -139,7 +152,7 @@ class Forces:
             self._first_trips[watching] = self._plan_first(watching)
         if self._held is not None:
             self._held[...] = self._sweep.work
-        totals = self._first_trips[watching](time, alpha)
+        totals = self._first_trips[watching](time, alpha, *self._floors.values())
         for unpack in self._after_first:
             unpack()
         if self._second:
@@ -165,7 +178,15 @@ class Forces:
                 density = equation.wall_densities.get(wall, ZERO)
                 walls[wall] = Integrands(on_wall.forces, [density], equation.gauges.on_wall(wall))
         back = [channel_of(each.field, each.suffix) for each in self._first]
-        return Trip(equation, self._sweep, inside, walls, back, anchor=lambda: self.anchor)
+        return Trip(
+            equation,
+            self._sweep,
+            inside,
+            walls,
+            back,
+            anchor=lambda: self.anchor,
+            scalars=[*self._floors],
+        )
 
     @cached_property
     def _second_trip(self) -> Trip:

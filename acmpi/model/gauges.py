@@ -78,8 +78,9 @@ class Gauges:
         laws: Sequence[Law],
         names: Sequence[str],
         curvatures: Sequence[Expression],
-        groups: Sequence[slice],
+        groups: Sequence[Sequence[int]],
     ) -> None:
+        """`groups` has, for each group, the fields over which its ranges are taken."""
         self._laws, self._names, self._groups = laws, names, groups
         self.inside: list[Expression] = []
         self._starts: list[int] = []
@@ -87,8 +88,12 @@ class Gauges:
         by_field = list(map(coefficients_of, laws, names))
         for group in groups:
             self._starts.append(len(self.inside))
-            self.inside += [*_extremes(curvatures[group]), ZERO]
-            spans = [e for each in zip(*by_field[group], strict=True) for e in _extremes(each)]
+            self.inside += [*_extremes([curvatures[k] for k in group]), ZERO]
+            spans = [
+                e
+                for each in zip(*(by_field[k] for k in group), strict=True)
+                for e in _extremes(each)
+            ]
             if all(each.is_constant for each in spans):
                 self._constants.append(Coefficients.of(_signed([each.value for each in spans])))
             else:
@@ -101,7 +106,7 @@ class Gauges:
         forces = [law.wall_forces.get(wall, ZERO) for law in self._laws]
         sizes = [apply("absolute", slope) for slope in map(differentiate, forces, self._names)]
         for start, group in zip(self._starts, self._groups, strict=True):
-            candidates[start + 2] = _extremes(sizes[group])[0]
+            candidates[start + 2] = _extremes([sizes[k] for k in group])[0]
         return candidates
 
     def read(self, maxima: Sequence[float]) -> list[Curvature]:

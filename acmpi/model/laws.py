@@ -17,6 +17,7 @@ from acmpi.expressions.graph import Expression, apply, constant, variable
 from acmpi.expressions.operators import AXES, RATE, derived
 from acmpi.model.variation import ZERO, Diagonal, Weak
 
+LEAST_CAPACITY = 0.01  # of the largest; no divisor that is the same everywhere can serve less
 POTENTIAL = "mu"  # the suffix of a field's μ as a variable, which an axis may follow
 
 
@@ -59,7 +60,7 @@ def law_of(
             return replace(law, mobility=own.value, force=potential + gain / -own, rate=nothing)
         if _is_reciprocal(own) and not (is_conserved or field.flux or field.conserves_mass):
             # Such a mobility cannot vanish, so the equation is divided by it, and one trip does.
-            drag = _not_negative(1 / own) * (variable(derived(field.name, RATE)) - gain.value)
+            drag = _floored(1 / own, field) * (variable(derived(field.name, RATE)) - gain.value)
             force = potential + Weak(drag, nothing.flux)
             return replace(
                 law, mobility=1.0, own_mobility=constant(1), capacity=0.0, force=force, rate=nothing
@@ -87,10 +88,19 @@ def _diffusion(field: Unknown, gain: Weak, nothing: Weak) -> Law:
     if field.capacity.is_constant and field.capacity.value > 0:
         mobility = 1 / field.capacity.value
     else:
-        uptake = _not_negative(field.capacity) * variable(derived(field.name, RATE))
+        uptake = _floored(field.capacity, field) * variable(derived(field.name, RATE))
         force, capacity = force + Weak(uptake, nothing.flux), 0.0
     walls = {wall: -inflow for wall, inflow in field.inflows.items()}
     return Law(kappa, 0.0, mobility, False, force, nothing, walls, {}, constant(mobility), capacity)
+
+
+def floor_of(group: str) -> str:
+    """The variable that holds a group's least capacity."""
+    return f"'floor of {group}"
+
+
+def _floored(capacity: Expression, field: Unknown) -> Expression:
+    return apply("maximum", capacity, variable(floor_of(field.group)))
 
 
 def _not_negative(coefficient: Expression) -> Expression:

@@ -32,9 +32,14 @@ def roughness_advice(equation: Equation) -> str | None:
     """The likely cause of steps that fail or crawl, going by what was typed."""
     typed = [(f"{f.key}.source", f.source) for f in equation.fields if f.source is not None]
     typed = typed if equation.potential else [(equation.energy_key, equation.density), *typed]
+    for field in equation.fields:
+        typed += [
+            (f"the coefficients or flux of {field.key}", e)
+            for e in (field.stiffness, *field.mobilities.values(), *field.flux)
+        ]
     causes = []
     for key, expression in typed:
         of_fields = (n for n in expression.nodes if equation.uses_fields(n))
         operations = {node.operation for node in of_fields}
         causes += [text.format(key) for name, text in _CAUSES.items() if name in operations]
-    return f"The likely cause is {'; or '.join(causes[:4])}." if causes else None
+    return f"The likely cause is {'; or '.join([*dict.fromkeys(causes)][:4])}." if causes else None

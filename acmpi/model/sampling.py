@@ -9,6 +9,7 @@ import numpy as np
 from acmpi.case.unknowns import Unknown
 from acmpi.case.values import LARGEST
 from acmpi.errors import InputError
+from acmpi.expressions.derivatives import differentiate
 from acmpi.expressions.graph import Expression
 from acmpi.expressions.operators import LAPLACIAN, is_slope, parts
 from acmpi.spectral.bases import Basis
@@ -68,6 +69,20 @@ def start_values(field: Unknown, nodes: Mapping[str, np.ndarray]) -> np.ndarray 
     return values + field.initial.noise * (-1) ** np.indices(shape).sum(axis=0)
 
 
+def start_states(
+    fields: Sequence[Unknown], nodes: Mapping[str, np.ndarray], names: Collection[str]
+) -> dict[str, Any] | None:
+    """Those variables on the starts, without their noise; None if one is read or drawn."""
+    starts, states = {field.name: field.start for field in fields}, {"t": 0.0, **nodes}
+    for name in set(names) - set(states):
+        field, suffix = parts(name)
+        if (start := starts[field]) is None:
+            return None
+        value = differentiate(start, suffix) if is_slope(name) else start
+        states[name] = value.evaluate(t=0.0, **nodes) if is_slope(name) or not suffix else 0.0
+    return states
+
+
 def scattered_states(
     fields: Sequence[Unknown], bases: Sequence[Basis], names: Collection[str], count: int
 ) -> dict[str, np.ndarray]:
@@ -87,5 +102,6 @@ def scattered_states(
     wavenumber = min(basis.wavenumber for basis in bases) / 10
     for name in sorted(set(names) - {"t", *states}):
         order = 1 if is_slope(name) else 2 * (parts(name)[1] == LAPLACIAN)
-        states[name] = wavenumber**order * random.uniform(-1, 1, count)
+        size = wavenumber**order if parts(name)[0] else 0.0  # what is no field's is a floor
+        states[name] = size * random.uniform(-1, 1, count)
     return states

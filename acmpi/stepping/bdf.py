@@ -221,7 +221,7 @@ class BdfMarch:
         review, tolerance, doubts = trial.review, self._tolerance, []
         for k, rate in enumerate(self._growth_rates(trial.solution.curvatures)):
             found = Finding(
-                error=trial.own_errors[k],
+                error=min(trial.own_errors[k], trial.allowed[k]),  # a birth may have more
                 scale=trial.allowed[k] / tolerance.local,
                 rounding=tolerance.round_off * review.sizes[k],
                 variation=review.variations[k],

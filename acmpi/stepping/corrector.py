@@ -33,6 +33,7 @@ _MOST_EVALUATIONS = 18
 _MOST_AMPLIFICATION = 10.0  # from a residual to the error of any but the slow motions
 _SLOW_SHARE = 100  # tolerances: the share of a step's motion that may be wrong at the very worst
 _NEGLIGIBLE_RESIDUAL = 1e-6  # of the allowed error; a motion with less counts as rest
+_FAINT = 0.2  # of the allowed error, once the next prediction has magnified it
 _OUTGROWN = 10.0  # a residual of this many times a field's error scale shows that scale wrong
 _NUDGE = 1e-4  # of the fields, for their echoes
 # By order: 0.4 of the factor by which the formula itself damps an oscillation of a slow mode.
@@ -71,11 +72,15 @@ class Correction(NamedTuple):
 
 
 @ModalFormula
-def _prediction(levels: list[Any], values: list[Any], slopes: list[Any]) -> list[Any]:
-    """P, twice, and P − P′/α. Working on differences keeps a constant exactly constant."""
+def _prediction(levels: list[Any], values: list[Any], slopes: list[Any], reach: Any) -> list[Any]:
+    """The guess, twice, and P − P′/α. Working on differences keeps a constant just as it is."""
     differences = [level - levels[0] for level in levels[1:]]
-    guess = levels[0] + sum(w * d for w, d in zip(values, differences, strict=True))
-    return [guess, guess, guess - sum(w * d for w, d in zip(slopes, differences, strict=True))]
+    change = sum(w * d for w, d in zip(values, differences, strict=True))
+    anchor = levels[0] + change - sum(w * d for w, d in zip(slopes, differences, strict=True))
+    if reach:  # P serves as the guess only up to an eigenvalue
+        most, by_row, by_column = reach
+        change = change * np.maximum(np.sign(most - by_row - by_column), 0)
+    return [levels[0] + change, levels[0] + change, anchor]
 
 
 @ModalFormula
@@ -175,7 +180,9 @@ class Corrector:
         slopes = [w * (total - 1 / d) / alpha for w, d in zip(weights, distances, strict=True)]
         self._weights[...] = 0
         self._weights[:, : len(weights) - 1, 0, 0, 0] = weights[1:], slopes[1:]
-        self._divisor.set(alpha, [Curvature(*each) for each in memory.curvatures])
+        curvatures = [Curvature(*each) for each in memory.curvatures]
+        self._divisor.set(alpha, curvatures)
+        self._state.forces.set_floors(curvatures)
 
     def _predict(self, time: float) -> None:
         state, walls = self._state, self._state.forces.walls
@@ -211,6 +218,9 @@ class Corrector:
                 seen_gain = min(1.0, residual / first.residual)
             is_damped = self._damps(formula.order, max(gain, seen_gain), count)
             has_fallen = is_damped or residual <= first.residual / 10
+            # Where a coefficient vanishes, the residual stalls. A faint one cannot pin the step.
+            if self._divisor.has_spread and count > 1:
+                has_fallen |= residual * 2 ** (formula.order + 1) <= _FAINT
             slow_error = math.hypot(*map(operator.mul, latest.residuals, slownesses))
             slow_allowed = max(1, _SLOW_SHARE * tolerance.whole * math.hypot(*latest.motions))
             is_small = residual * amplification <= 1 and slow_error <= slow_allowed
@@ -256,8 +266,13 @@ class Corrector:
         space, levels, terms = self._state.space, self._state.levels, self._state.forces.terms
         guesses = [levels.trial, self._state.sweep.work]
         if formula is _prediction:
+            reach = (
+                None if self._divisor.reach is None else [self._divisor.reach, *terms.eigenvalues]
+            )
             past = [levels[age] for age in range(levels.count)]
-            return formula.bind(space, [past, *map(list, self._weights)], [*guesses, self._anchor])
+            return formula.bind(
+                space, [past, *map(list, self._weights), reach], [*guesses, self._anchor]
+            )
         if formula is _response:
             inputs = [levels[0], levels.trial, terms, self._divisor.terms]
             return formula.bind(space, inputs, [levels.trial], sums=1)

@@ -18,6 +18,9 @@ from acmpi.model.forces import Terms, by_field
 from acmpi.model.gauges import Coefficients, Curvature
 from acmpi.spectral.space import Space
 
+_VANISHING = 0.9  # the spread of a coefficient that comes within a twentieth of 0
+_UNLIMITED = 1e300
+
 
 class DivisorTerms(NamedTuple):
     """An input for a `ModalFormula`."""
@@ -41,6 +44,12 @@ class DivisorTerms(NamedTuple):
 
 
 class Divisor:
+    """`reach` is, by field, the largest eigenvalue whose modes may be extrapolated, or None.
+
+    The modes of a Legendre axis beyond its wave number lie close to the walls. If a coefficient
+    vanishes there, nothing corrects them, and extrapolation would make them grow.
+    """
+
     def __init__(self, equation: Equation, space: Space) -> None:
         self._space, self._groups, self._gauges = space, equation.groups, equation.gauges
         self._are_conserved = [equation.laws[group.start].is_conserved for group in self._groups]
@@ -52,6 +61,11 @@ class Divisor:
         self.terms = DivisorTerms(
             alpha, inertia, mobilities, gradient, bending if has_bending else None, b
         )
+        may_vanish = equation.is_general and any(basis.is_polynomial for basis in space.bases)
+        self.reach = by_field([_UNLIMITED] * space.fields) if may_vanish else None
+        self._are_joined = [
+            len(equation.fields[group.start].mobilities) > 1 for group in self._groups
+        ]
         self._alpha, self._bs = 0.0, [0.0] * len(self._groups)
         self._coefficients: list[Any] = [None] * len(self._groups)
 
@@ -66,6 +80,11 @@ class Divisor:
             self._bs[k] = max(curvatures[k].most - own.floor, 0.0) / 2
             self.terms.b[group] = self._bs[k] + own.floor
             self.terms.inertia[group] = alpha * (own.capacity or 1.0)
+
+    @property
+    def has_spread(self) -> bool:
+        """Whether a coefficient varies."""
+        return any(own.stiffness_spread or own.capacity_spread for own in self._coefficients)
 
     def gain(self, curvatures: Sequence[Curvature]) -> float:
         """The factor by which one evaluation shrinks an error, at the least favourable mode."""
@@ -113,6 +132,10 @@ class Divisor:
     def _set_coefficients(self, k: int, own: Coefficients) -> None:
         space, terms, group = self._space, self.terms, self._groups[k]
         terms.mobilities[self._are_conserved[k]][group] = own.mobility
+        if self.reach is not None:
+            is_limited = own.stiffness_spread > _VANISHING or self._are_joined[k]
+            resolved = sum(basis.wavenumber**2 for basis in space.bases)
+            self.reach[group] = resolved if is_limited else _UNLIMITED
         if terms.bending is not None:
             terms.bending[group] = own.bending
         for field in range(group.start, group.stop):

@@ -41,7 +41,8 @@ class Finding(NamedTuple):
 def after_step(doubt: Doubt, dt: float, found: Finding) -> Doubt:
     rate, disturbance = found.rate, found.disturbance(dt)
     mean_rate, overstated = (doubt.rate + rate) / 2, doubt.overstated
-    error = max(doubt.error, min(found.error, disturbance))
+    carried = min(doubt.error, doubt.share * found.scale)  # a scale that shrinks magnifies nothing
+    error = max(carried, min(found.error, disturbance))
     if min(disturbance, doubt.disturbance) > _CLEAR * error:
         seen = disturbance / doubt.disturbance
         growth = min(seen, _exp(dt * mean_rate))
