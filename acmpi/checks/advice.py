@@ -8,6 +8,8 @@ import numpy as np
 from acmpi.case.consistency import MAX_STEPS
 from acmpi.case.schema import Case
 from acmpi.case.sections import MAX_MODES
+from acmpi.checks.modes import crystal_warning, mirror_warnings
+from acmpi.checks.posedness import Posedness
 from acmpi.model.drive import scan_drive
 from acmpi.model.equation import Equation
 from acmpi.model.sampling import some_nodes, start_values
@@ -50,6 +52,7 @@ def all_warnings(case: Case, equation: Equation) -> list[str]:
         _pulse_warning(case, equation),
         _stability_warning(case, equation),
     ]
+    found += [Posedness(equation).of_start(), *mirror_warnings(equation)]
     return [text for text in found if text]
 
 
@@ -64,7 +67,7 @@ def front_tails(equation: Equation) -> dict[int, float]:
 def resolution_warning(case: Case, equation: Equation) -> str | None:
     tails = front_tails(equation)
     if max(tails.values(), default=0) <= _WORST_TAIL:
-        return None
+        return crystal_warning(equation)
     modes = [basis.modes for basis in equation.bases[0]]
     for k in tails:
         exponent = math.pi / 2 * (equation.front_width or 0) * equation.bases[0][k].wavenumber

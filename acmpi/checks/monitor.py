@@ -13,14 +13,17 @@ from acmpi.checks.advice import (
 )
 from acmpi.checks.crawl import CrawlWatch
 from acmpi.checks.noise import noise_warning
+from acmpi.checks.posedness import Posedness
 from acmpi.checks.tails import TailWatch
 from acmpi.model.equation import Equation
+from acmpi.model.laws import LEAST_CAPACITY
 from acmpi.stepping.doubt import Doubt
 from acmpi.stepping.levels import BdfMemory
 from acmpi.stepping.solver import Solver
 
 _LEAST_SINGLE_NORM = 1e-22  # the sweep rounds to 2e-31
 _FIRST_UNPROMPTED_LOOK = 256  # steps; from there at every doubling, if no table is written
+_STEPS_BETWEEN_SIGNS = 32  # of the coefficients
 _MAGNIFIED = 10  # tolerances, for one step's error; many steps make one like it
 
 
@@ -35,6 +38,9 @@ class Monitor:
             self._said.add("time")
         self._tails, self._crawl = TailWatch(solver, case, equation), CrawlWatch(solver)
         self._largest_norm = 0.0
+        self._posedness = Posedness(solver.equation)
+        if Posedness(equation).of_start():
+            self._said.add("posedness")
 
     def after_step(self, is_measured: bool, is_result: bool) -> None:
         """`is_measured`: this step gets a row of the table, so a look costs nothing more.
@@ -46,10 +52,14 @@ class Monitor:
         if memory := solver.progress.bdf:
             self._look_at_doubts(memory)
             self._look_at_rest(memory)
+            self._look_at_capacities(memory)
             self._warn("crawl", self._crawl.after_step(memory.motion))
         is_doubling = step & (step - 1) == 0
         if solver.progress.mean_curvatures and is_doubling and "time" not in self._said:
             self._warn("time", noise_warning(solver))
+        is_due = is_doubling or step % _STEPS_BETWEEN_SIGNS == 0 or solver.finished
+        if is_due and "posedness" not in self._said:
+            self._warn("posedness", self._posedness.of_run(solver))
         if is_measured or (is_doubling and step >= _FIRST_UNPROMPTED_LOOK) or solver.finished:
             self._look_at_range()
             self._look_at_integrals()
@@ -94,6 +104,19 @@ class Monitor:
                 f"by t = {solver.progress.time:.4g} the fronts count as resting, but a creep too "
                 f"slow to be seen could have moved them. {remedy} to follow it.",
             )
+
+    def _look_at_capacities(self, memory: BdfMemory) -> None:
+        equation = self._solver.equation
+        for group, (*_, spans) in zip(equation.groups, memory.curvatures, strict=True):
+            field, law = equation.fields[group.start], equation.laws[group.start]
+            if not law.capacity and spans[1] < 1.001 * LEAST_CAPACITY * spans[0]:
+                what = "capacity" if field.is_diffusion else "mobility's reciprocal"
+                self._warn(
+                    "capacity",
+                    f"{field.key}: its {what} falls below {LEAST_CAPACITY:.0%} of its largest "
+                    "value, and is held there. That slows only the fastest parts of the field. "
+                    "Lower the contrast to see whether it matters.",
+                )
 
     def _look_at_range(self) -> None:
         potential, measures = self._solver.equation.potential, self._solver.measures()

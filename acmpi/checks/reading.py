@@ -9,6 +9,7 @@ from acmpi.case.walls import wall_name
 from acmpi.expressions.typography import normal
 
 _HALF_TURN = 3.15  # π, however it was rounded
+_KINDS = {"cahn-hilliard": "Cahn-Hilliard", "diffusion": "diffusion"}
 _ROLES = {"t": "the time t"} | {name: f"the coordinate {name}" for name in "xyz"}
 
 
@@ -59,9 +60,10 @@ def _idle_settings(case: Case) -> Iterator[str]:
 def _missing_starts(case: Case) -> Iterator[str]:
     for field in case.formulas.fields:
         is_first = field.number <= 1  # of its family
-        if field.is_cahn_hilliard and field.initial.is_random and is_first:
+        if field.dynamics != "allen-cahn" and field.initial.is_random and is_first:
             yield (
                 f"{field.initial.key}: none is given, so {field.group} starts from random values "
-                "between -1 and 1, and as a Cahn-Hilliard field keeps their mean of about 0. Give "
-                'the mean that you want, as in initial = {expression = "0.4", noise = 0.01}.'
+                f"between -1 and 1, and as a {_KINDS[field.dynamics]} field keeps their mean of "
+                "about 0. Give the mean that you want, as in "
+                'initial = {expression = "0.4", noise = 0.01}.'
             )

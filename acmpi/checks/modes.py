@@ -1,0 +1,66 @@
+"""Tell before a run where the modes do not suit a general model."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from acmpi.expressions.operators import AXES, parts
+from acmpi.model.channels import guarded
+from acmpi.model.equation import Equation
+from acmpi.model.laws import POTENTIAL
+from acmpi.model.sampling import scattered_states
+
+_POINTS_A_PERIOD, _ADVISED_POINTS = 6, 8
+_ASYMMETRY = 1e-6  # of a flux
+
+
+def crystal_warning(equation: Equation) -> str | None:
+    """Its energy is least at the wave number at which the two gradient terms dip furthest."""
+    wavenumbers = [
+        math.sqrt(-own.kappa / (2 * own.bending)) for own in equation.typical if own.floor
+    ]
+    bases, axes = equation.bases[0], equation.varying_axes
+    points = {k: 2 * bases[k].wavenumber / max(wavenumbers) for k in axes if wavenumbers}
+    if min(points.values(), default=math.inf) >= _POINTS_A_PERIOD * (1 - 1e-9):
+        return None
+    modes = [
+        math.ceil(basis.modes * max(1, _ADVISED_POINTS / points.get(k, math.inf)))
+        for k, basis in enumerate(bases)
+    ]
+    return (
+        f"the crystal is under-resolved: its period of {2 * math.pi / max(wavenumbers):.3g} has "
+        f"only {min(points.values()):.2g} points, and needs {_POINTS_A_PERIOD}. Use domain.modes = "
+        f"{modes[0] if len(set(modes)) == 1 else modes} or more."
+    )
+
+
+def mirror_warnings(equation: Equation) -> Iterator[str]:
+    """Cosines are their own mirror images, so at a wall every flux across it must change sign."""
+    for k, basis in enumerate(equation.bases[0] if equation.is_general else ()):
+        if (
+            basis.family == "cosine"
+            and k in equation.varying_axes
+            and (name := _unmirrored(equation, k))
+        ):
+            yield (
+                f"cosine modes assume mirror symmetry at the walls of {AXES[k]}, but a rotated "
+                f"anisotropy or a flux of {name} across them breaks it, so results near those "
+                f'walls are inaccurate. Make domain.basis "legendre" along {AXES[k]}.'
+            )
+
+
+def _unmirrored(equation: Equation, axis: int) -> str | None:
+    basis = equation.bases[0][axis]
+    for field, law in zip(equation.fields, equation.laws, strict=True):
+        fluxes = guarded(equation, [law.force.flux[axis], law.rate.flux[axis]])
+        states = scattered_states(equation.fields, equation.bases[0], fluxes.variables, 256)
+        states["t"] = np.linspace(0, equation.end, 256)
+        inside = fluxes.evaluate(**states)
+        states[AXES[axis]] = np.repeat([basis.lower, basis.upper], 128)
+        across = [name for name in states if parts(name)[1].removeprefix(POTENTIAL) == AXES[axis]]
+        mirrored = fluxes.evaluate(**states | {name: -states[name] for name in across})
+        for size, one, other in zip(inside, fluxes.evaluate(**states), mirrored, strict=True):
+            if (np.abs(one + other) > _ASYMMETRY * np.abs(np.nan_to_num(size)).max()).any():
+                return field.group
+    return None
