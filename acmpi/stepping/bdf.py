@@ -81,7 +81,7 @@ class BdfMarch:
             elif self._is_beyond_the_energy(step, trial.solution, memory):
                 wanted = step.dt / 2
             else:
-                may_grow = wanted == progress.next_dt and trial.solution.labour < _LABOURED
+                may_grow = wanted == progress.next_dt and trial.solution.evaluations < _LABOURED
                 self._accept(step, order, may_grow, trial, memory)
                 return
             self.rejections += 1

@@ -33,7 +33,7 @@ _MOST_EVALUATIONS = 18
 _MOST_AMPLIFICATION = 10.0  # from a residual to the error of any but the slow motions
 _SLOW_SHARE = 100  # tolerances: the share of a step's motion that may be wrong at the very worst
 _NEGLIGIBLE_RESIDUAL = 1e-6  # of the allowed error; a motion with less counts as rest
-_FAINT = 0.2  # of the allowed error, once the next prediction has magnified it
+_FAINT = 0.04  # of the allowed error, once the next prediction has magnified it
 _OUTGROWN = 10.0  # a residual of this many times a field's error scale shows that scale wrong
 _NUDGE = 1e-4  # of the fields, for their echoes
 # By order: 0.4 of the factor by which the formula itself damps an oscillation of a slow mode.
@@ -51,7 +51,6 @@ class Formula(NamedTuple):
 
 class Solution(NamedTuple):
     evaluations: int
-    labour: int  # those until the residual was small, which a longer step would add to
     energy: float
     curvatures: list[Curvature]
     seen_gain: float
@@ -205,7 +204,6 @@ class Corrector:
         amplification = min(_MOST_AMPLIFICATION, gain / max(1 - gain, 1e-9))
         slownesses, negligible = self._divisor.slownesses(), max(rounding, _NEGLIGIBLE_RESIDUAL)
         most = min(10 * first.residual, _OUTGROWN / tolerance.local)
-        labour = 0
         for count in range(1, _MOST_EVALUATIONS + 1):
             if count > 1:
                 mixer = Anderson() if mixer.size == STORED_RESIDUALS else mixer
@@ -224,7 +222,6 @@ class Corrector:
             slow_error = math.hypot(*map(operator.mul, latest.residuals, slownesses))
             slow_allowed = max(1, _SLOW_SHARE * tolerance.whole * math.hypot(*latest.motions))
             is_small = residual * amplification <= 1 and slow_error <= slow_allowed
-            labour = labour if is_small else count
             if residual <= negligible or (has_fallen and is_small):
                 pairs = zip(latest.motions, slownesses, strict=True)
                 is_at_rest = all(
@@ -234,7 +231,7 @@ class Corrector:
                 # In doubles, a residual that is down to rounding shows true rest.
                 is_exact = state.equation.is_double and residual <= rounding
                 unfollowed = slow_error if has_fronts and not (is_small or is_exact) else 0.0
-                return Solution(count, labour + 1, energy, met, seen_gain, is_at_rest, unfollowed)
+                return Solution(count, energy, met, seen_gain, is_at_rest, unfollowed)
         return latest
 
     def _correct(self, mixer: Anderson) -> Correction:
