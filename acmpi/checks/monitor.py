@@ -17,7 +17,6 @@ from acmpi.checks.posedness import Posedness
 from acmpi.checks.tails import TailWatch
 from acmpi.model.equation import Equation
 from acmpi.model.laws import LEAST_CAPACITY
-from acmpi.stepping.doubt import Doubt
 from acmpi.stepping.levels import BdfMemory
 from acmpi.stepping.solver import Solver
 
@@ -52,7 +51,8 @@ class Monitor:
         if memory := solver.progress.bdf:
             self._look_at_doubts(memory)
             self._look_at_rest(memory)
-            self._look_at_capacities(memory)
+            if solver.equation.is_general:
+                self._look_at_capacities(memory)
             self._warn("crawl", self._crawl.after_step(memory.motion))
         is_doubling = step & (step - 1) == 0
         if solver.progress.mean_curvatures and is_doubling and "time" not in self._said:
@@ -81,8 +81,8 @@ class Monitor:
     def _look_at_doubts(self, memory: BdfMemory) -> None:
         solver, progress = self._solver, self._solver.progress
         most = _MAGNIFIED * max(solver.case.time.tolerance or 0.0, DEFAULT_TOLERANCE)
-        for group, doubt in zip(solver.equation.groups, memory.doubts, strict=True):
-            if Doubt(*doubt).share > most:
+        for group, (*_, share) in zip(solver.equation.groups, memory.doubts, strict=True):
+            if share > most:
                 self._warn(
                     "doubt",
                     f"{solver.equation.fields[group.start].group} cannot be trusted from about "

@@ -14,7 +14,7 @@ from acmpi.stepping.corrector import Corrector, Formula, Solution
 from acmpi.stepping.doubt import Doubt, Finding, after_step
 from acmpi.stepping.levels import BdfMemory
 from acmpi.stepping.review import Review, Reviewer
-from acmpi.stepping.scales import Allowance, Tolerance, scales_of
+from acmpi.stepping.scales import Allowance, Scales, Tolerance, scales_of
 from acmpi.stepping.state import LARGEST_FIELD, State
 
 _MOST_GROWTH = {1: 2.0, 2: 2.0, 3: 1.5, 4: 1.25, 5: 1.12}  # of a step, by order
@@ -23,7 +23,7 @@ _LABOURED = 10  # evaluations; a step that took as many does not grow
 _STEPS_BETWEEN_GAINS, _STEPS_BETWEEN_ECHOES = 16, 64  # between measurements of each
 _MOST_REJECTIONS = 200  # in a row
 _MOST_ENERGY_REJECTIONS = 3  # the energy is an estimate, whose bias no short step removes
-_CALM = 1.1  # the factor within which a curvature stays from step to step, far from a singularity
+_CALM = 0.1  # the share by which a curvature changes in a step, far from a singularity
 _FEWEST_DRIVEN_STEPS = 100
 # A step in which a field is born has the same relative error however short it is. So that error
 # is let pass in a step of this share of the time so far, or of the first step that was tried.
@@ -33,6 +33,7 @@ _BIRTH_OF_TIME, _BIRTH_OF_FIRST_STEP = 1e-10, 1e-4
 class Trial(NamedTuple):
     solution: Solution
     review: Review
+    scales: Scales
     errors: dict[int, float]  # by order, as multiples of what is allowed
     own_errors: list[float]  # by group, at the order of the step
     allowed: list[float]  # by group
@@ -124,7 +125,7 @@ class BdfMarch:
         self, dt: float, dts: Sequence[float], time: float, order: int, memory: BdfMemory
     ) -> Trial | None:
         progress = self._state.progress
-        distances = list(itertools.accumulate([dt, *dts]))
+        distances = tuple(itertools.accumulate([dt, *dts]))
         alphas = [0.0, *itertools.accumulate(1 / distance for distance in distances)]
         # At rest, nothing would correct a motion that the prediction kept up.
         known = distances[:1] if memory.is_at_rest else distances[: order + 1]
@@ -139,8 +140,8 @@ class BdfMarch:
 
         orders = [k for k in (order - 1, order, order + 1) if 1 <= k < len(distances)]
         review = self._review(memory.means, [distances[: k + 1] for k in orders])
-        scales = scales_of(review, memory, self._groups).scales
-        allowed = self._allowance(scales, review.means, dt, memory).errors
+        scales = scales_of(review, memory, self._groups)
+        allowed = self._allowance(scales.scales, review.means, dt, memory).errors
         first_step = 0.0 if progress.last_dt else progress.next_dt
         is_brief = dt <= _BIRTH_OF_TIME * time + _BIRTH_OF_FIRST_STEP * first_step
         pairs = enumerate(zip(review.changes, progress.error_scales, strict=True))
@@ -150,7 +151,7 @@ class BdfMarch:
             by_group = [gap / (alphas[k] * distances[k]) for gap in gaps]
             errors[k] = math.hypot(*(by_group[g] / allowed[g] for g in judged))
             own_errors = by_group if k == order else own_errors
-        return Trial(solution, review, errors, own_errors, allowed)
+        return Trial(solution, review, scales, errors, own_errors, allowed)
 
     def _allowance(
         self, scales: Sequence[float], means: Sequence[float], dt: float, memory: BdfMemory
@@ -174,15 +175,13 @@ class BdfMarch:
 
         The curvature changes quickly near there, so only then is the trial measured.
         """
-        state = self._state
-        pairs = zip(solution.curvatures, memory.curvatures, strict=True)
-        if not self._may_fail or all(
-            new.most <= _CALM * old[0] <= _CALM**2 * new.most for new, old in pairs
-        ):
+        if not self._may_fail:
             return False
-        return not math.isfinite(
-            state.meter(state.levels.trial, state.levels[0], step.arrival).energy
-        )
+        pairs = zip(solution.curvatures, memory.curvatures, strict=True)
+        if all(abs(new.most - old[0]) <= _CALM * abs(old[0]) for new, old in pairs):
+            return False
+        levels = self._state.levels
+        return not math.isfinite(self._state.meter(levels.trial, levels[0], step.arrival).energy)
 
     def _accept(
         self, step: Step, order: int, may_grow: bool, trial: Trial, memory: BdfMemory
@@ -195,7 +194,7 @@ class BdfMarch:
         best = max(factors, key=lambda k: (factors[k] / _cost(k, solution.evaluations), k))
         progress.next_dt = step.dt * (factors[best] if may_grow else min(1.0, factors[best]))
         best = 1 if solution.is_at_rest else best
-        scales, drifts = scales_of(review, memory, self._groups)
+        scales, drifts = trial.scales
         moves = zip(review.changes, scales, strict=True)
         progress.bdf = memory._replace(
             order=best,

@@ -13,7 +13,6 @@ error is up to mB/α times its residual. That much must be a small share of the 
 
 import math
 import operator
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,7 +45,7 @@ class Formula(NamedTuple):
     time: float  # the new one
     order: int
     alpha: float
-    distances: Sequence[float]  # from the new time back to each level that P goes through
+    distances: tuple[float, ...]  # from the new time back to each level that P goes through
 
 
 class Solution(NamedTuple):
@@ -154,12 +153,11 @@ class Corrector:
         """How far a step moves each group, for a change of all fields by their own size, or of t
         to when the drive is strongest. It takes two or three evaluations."""
         state, newest = self._state, self._state.levels[0]
-        self._set_formula(Formula(time, 1, 1 / dt, [dt]), memory)
+        self._set_formula(Formula(time, 1, 1 / dt, (dt,)), memory)
         self._anchor[...] = newest
         # Unlike shares, lest they cancel in a difference of two fields.
-        shares = _NUDGE * np.sqrt(np.arange(1, len(newest) + 1)).reshape(
-            -1, *[1] * (newest.ndim - 1)
-        )
+        shares = _NUDGE * np.sqrt(np.arange(1, len(newest) + 1))
+        shares = np.expand_dims(shares, tuple(range(1, newest.ndim)))
 
         def response(factors: Any, moment: float) -> np.ndarray:
             np.multiply(newest, factors, out=state.sweep.work)
@@ -177,8 +175,8 @@ class Corrector:
         distances, alpha = formula.distances, formula.alpha
         weights, total = lagrange_weights(distances), sum(1 / distance for distance in distances)
         slopes = [w * (total - 1 / d) / alpha for w, d in zip(weights, distances, strict=True)]
-        self._weights[...] = 0
-        self._weights[:, : len(weights) - 1, 0, 0, 0] = weights[1:], slopes[1:]
+        unused = [0.0] * (self._state.levels.count - len(weights))
+        self._weights.flat[:] = weights[1:] + unused + slopes[1:] + unused
         curvatures = [Curvature(*each) for each in memory.curvatures]
         self._divisor.set(alpha, curvatures)
         self._state.forces.set_floors(curvatures)
@@ -217,8 +215,8 @@ class Corrector:
             is_damped = self._damps(formula.order, max(gain, seen_gain), count)
             has_fallen = is_damped or residual <= first.residual / 10
             # Where a coefficient vanishes, the residual stalls. A faint one cannot pin the step.
-            if self._divisor.has_spread and count > 1:
-                has_fallen |= residual * 2 ** (formula.order + 1) <= _FAINT
+            if count > 1 and not has_fallen and self._divisor.has_spread:
+                has_fallen = residual * 2 ** (formula.order + 1) <= _FAINT
             slow_error = math.hypot(*map(operator.mul, latest.residuals, slownesses))
             slow_allowed = max(1, _SLOW_SHARE * tolerance.whole * math.hypot(*latest.motions))
             is_small = residual * amplification <= 1 and slow_error <= slow_allowed
@@ -239,7 +237,7 @@ class Corrector:
         sums = self._pass(_correction, mixer.size)().T.tolist()
         energy, _, *products = map(sum, sums)
         if products[-1] < 1e60 and (shares := mixer.add(products)) is not None:
-            self._shares[: mixer.size, 0, 0, 0] = shares
+            self._shares.flat[: mixer.size] = shares
             self._pass(_mixture, mixer.size)()
         by_group = self._state.equation.norms_by_group
         return Correction(energy, by_group(sums[1]), by_group(sums[-1]))
@@ -263,9 +261,8 @@ class Corrector:
         space, levels, terms = self._state.space, self._state.levels, self._state.forces.terms
         guesses = [levels.trial, self._state.sweep.work]
         if formula is _prediction:
-            reach = (
-                None if self._divisor.reach is None else [self._divisor.reach, *terms.eigenvalues]
-            )
+            most = self._divisor.reach
+            reach = None if most is None else [most, *terms.eigenvalues]
             past = [levels[age] for age in range(levels.count)]
             return formula.bind(
                 space, [past, *map(list, self._weights), reach], [*guesses, self._anchor]

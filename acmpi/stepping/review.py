@@ -1,6 +1,7 @@
 """Measure a trial level of bdf against the polynomials through the past levels."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,7 +50,7 @@ class Reviewer:
         means = self([0.0] * self._state.space.fields, []).means
         return self(means, [])
 
-    def __call__(self, means: Sequence[float], polynomials: Sequence[Sequence[float]]) -> Review:
+    def __call__(self, means: Sequence[float], polynomials: Sequence[tuple[float, ...]]) -> Review:
         """Compare the trial with the polynomials through the levels at these distances."""
         state, space, levels = self._state, self._state.space, self._state.levels
         self._weights[...], self._means[:, 0, 0] = 0, means
@@ -71,7 +72,8 @@ class Reviewer:
         return Review(gaps, by_group(changes), by_group(squares), by_group(variances), means)
 
 
-def lagrange_weights(distances: Sequence[float]) -> list[float]:
+@lru_cache(maxsize=4)  # a step's prediction and its review ask for the same
+def lagrange_weights(distances: tuple[float, ...]) -> list[float]:
     """Of the levels that lie these distances back, in the polynomial through them."""
     weights = []
     for own in distances:
