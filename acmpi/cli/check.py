@@ -54,7 +54,7 @@ def _size(plan: "Plan") -> dict[str, str]:
     time, output = plan.case.time, plan.case.output
     checkpoint, snapshot = plan.file_bytes
     disk = (output.keep_checkpoints + 1) * checkpoint + plan.snapshots * snapshot
-    step = plan.cost.seconds(this_machine(plan.ranks))
+    step = plan.seconds_per_evaluation(this_machine(plan.ranks))
     if plan.steps is None:
         duration = f"{format_duration(step)} an evaluation"
     else:  # the first step is made of substeps, and a row of diagnostics takes about half a step

@@ -22,7 +22,7 @@ from acmpi.parallel.ranks import Ranks
 from acmpi.simulation.defaults import stored_case, survey_inputs, with_defaults
 from acmpi.stepping.anderson import STORED_RESIDUALS
 from acmpi.stepping.solver import levels_kept
-from acmpi.sweep.costs import choose_grid, show, step_cost
+from acmpi.sweep.costs import Machine, choose_grid, show, step_cost
 
 _PROCESS_BYTES = 170e6  # Python, the libraries, tiles and I/O buffers
 
@@ -57,6 +57,12 @@ class Plan:
         """None unless the step is fixed."""
         dt = self.case.time.fixed_step
         return math.ceil(self.case.time.end / dt - 1e-9) if dt else None
+
+    def seconds_per_evaluation(self, machine: Machine) -> float:
+        """The cost of a point holds a plain force. A general model's are many times as long."""
+        points = self.cost.points / self.traffic.round_trips
+        operations = self.traffic.operations * self.equation.is_general
+        return self.cost.seconds(machine) + points * operations * machine.seconds_per_operation
 
     @property
     def memory_per_rank(self) -> float:

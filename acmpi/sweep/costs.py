@@ -26,6 +26,7 @@ class Machine:
     flops: float = 50e9  # of a large matrix product
     efficiency: float = 0.88  # of the sweep's products against that
     seconds_per_point: float = 0.4e-9  # of the pointwise pass
+    seconds_per_operation: float = 0.15e-9  # of a general model's expressions, at each point
     seconds_per_mode: float = 2e-9  # of the scheme's passes
     copy_rate: float = 5e9  # bytes a second through a transpose, whether they leave or stay
     network_rate: float = 1e9  # bytes a second that leave the rank, beyond the cost of copying
