@@ -3,7 +3,16 @@
 import numpy as np
 import pytest
 import sympy
-from support import reference_case, results_of, run_steps, solve, table_of, typed_case, values_of
+from support import (
+    check_fields_reference,
+    reference_case,
+    results_of,
+    run_steps,
+    solve,
+    table_of,
+    typed_case,
+    values_of,
+)
 
 import acmpi
 
@@ -271,6 +280,12 @@ def test_parameters_and_fields_may_be_called_as_the_operators_are():
 
 
 GENERAL = ["varying-alloy-2d", "varying-mobility-2d", "varying-crystal-2d"]
+
+
+@pytest.mark.parametrize("name", [*GENERAL, "varying-ternary-3d"])
+def test_reference_case(name, caplog):
+    check_fields_reference(name)
+    assert not caplog.text
 
 
 @pytest.mark.parametrize("name", GENERAL)

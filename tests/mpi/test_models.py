@@ -10,6 +10,7 @@ from support import (
     results_of,
     run_steps,
     solve,
+    typed_case,
     values_of,
 )
 
@@ -35,6 +36,26 @@ MIXED = {
     "fields__c__source": "eta1*cos(pi*y)",
     "output__probes": {"spot": [0.1, 0.2, 0.9]},
 }
+GENERAL = {
+    "u": {
+        "kappa": "0.1*(1 + 0.1*(dx(u)^4 + dy(u)^4 + dz(u)^4)/grad2(u)^2)^2",
+        "mobility": "1 + u^2",
+        "conserve_mass": True,
+        "initial": "0.3*cos(3*x)*cos(2*y + z)",
+    },
+    "T": {
+        "dynamics": "diffusion",
+        "diffusivity": "1 + T^2",
+        "capacity": "2 + u",
+        "source": "dt(u)",
+        "initial": 0,
+    },
+}
+FLOWS = {
+    "walls__y_low": {"value": {"T": "t*x"}},
+    "walls__z_high": {"inflow": {"T": "y*(1 - T)"}},
+    "output__integrals": {"bend": "lap(u)^2 + dy(T)"},
+}
 CASES = {
     "random start": lambda: make_case(3, initial__expression=None, time__dt=None),
     "wetting": lambda: make_case(3, time__dt=None, **WETTING),
@@ -44,6 +65,7 @@ CASES = {
     "voronoi": lambda: mixed_case(
         3, fields__eta__initial={"voronoi": 5}, time__dt=0.002, time__end=0.02
     ),
+    "general": lambda: typed_case("u^4 + u*T", GENERAL, [[0, 1]] * 3, [9, 8, 7], 0.01, **FLOWS),
     "family": lambda: mixed_case(3, fields__eta__count=6, time__end=0.02, time__dt=0.002),
 }
 
