@@ -13,6 +13,19 @@ THETA = "atan2(dy(u), dx(u))"
 HEAT = {"dynamics": "diffusion", "diffusivity": 1, "initial": "x"}
 
 
+@pytest.fixture
+def checked(command, caplog, here):
+    """The warnings that `acmpi check` gives."""
+
+    def check(case):
+        caplog.clear()
+        (here / "case.toml").write_text(case.to_toml())
+        command("check", "case.toml")
+        return caplog.messages
+
+    return check
+
+
 def crystallite(a, start=SEED, end=0.1, **settings):
     fields = {"u": {"kappa": f"({a})^2", "mobility": f"1/({a})^2", "initial": start}}
     return typed_case(WELLS, fields, SQUARE, 48, end, **settings)
@@ -38,9 +51,9 @@ def test_a_flat_start_stays_flat(a, start, settings, caplog):
 
 @pytest.mark.parametrize("symmetry", [3, 4, 6])
 @pytest.mark.parametrize("share", [0.95, 1.05])
-def test_too_strong_an_anisotropy_is_ill_posed(symmetry, share):
+def test_too_strong_an_anisotropy_is_ill_posed(symmetry, share, checked):
     a = f"1 + {share / (symmetry**2 - 1)}*cos({symmetry}*({THETA} - 0.3))"
-    warnings = Plan(crystallite(a), 1).warnings()
+    warnings = checked(crystallite(a))
     assert ["ill-posed" in text and "anisotropy" in text for text in warnings] == [True] * (
         share > 1
     )
@@ -54,11 +67,9 @@ def test_the_same_is_found_during_a_run_in_3d(strength, is_told, caplog):
     assert caplog.text.count("ill-posed") == is_told
 
 
-def test_a_term_in_the_laplacian_makes_it_well_posed():
+def test_a_term_in_the_laplacian_makes_it_well_posed(checked):
     case = crystallite(f"1 + 0.2*cos(4*{THETA})", domain__basis="cosine")
-    assert not Plan(
-        case.with_settings({"model.free_energy": f"{WELLS} + lap(u)^2/4"}), 1
-    ).warnings()
+    assert not checked(case.with_settings({"model.free_energy": f"{WELLS} + lap(u)^2/4"}))
 
 
 CH = {"dynamics": "cahn-hilliard", "kappa": 0.01, "initial": "cos(pi*x)"}
@@ -102,10 +113,19 @@ def test_a_field_that_a_rate_drives_from_zero_is_not_doubted(caplog):
     assert solve(case)[0].min_U < -1e-3 and not caplog.text
 
 
-def test_slopes_that_are_coupled_too_strongly_are_ill_posed():
+def test_slopes_that_are_coupled_too_strongly_are_ill_posed(caplog):
     fields = {name: {"kappa": 1, "initial": "x"} for name in "uw"}
-    assert not Plan(typed_case("0.9*dx(u)*dx(w)", fields), 1).warnings()
-    assert "ill-posed" in Plan(typed_case("1.1*dx(u)*dx(w)", fields), 1).warnings()[0]
+    solve(typed_case("0.9*dx(u)*dx(w)", fields, end=0))
+    assert not caplog.text
+    solve(typed_case("1.1*dx(u)*dx(w)", fields, end=0))
+    assert "ill-posed" in caplog.text
+
+
+def test_a_start_from_python_is_judged_by_its_own_values(caplog):
+    fields = {"u": CH | {"mobility": "1.1 - u - w"}, "w": CH}
+    starts = {"u": lambda x: x, "w": lambda x: 1 - x}
+    solve(typed_case("u^2", fields, end=0), initial=starts)
+    assert not caplog.text
 
 
 @pytest.mark.parametrize(

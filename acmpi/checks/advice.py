@@ -9,7 +9,6 @@ from acmpi.case.consistency import MAX_STEPS
 from acmpi.case.schema import Case
 from acmpi.case.sections import MAX_MODES
 from acmpi.checks.modes import crystal_warning, mirror_warnings
-from acmpi.checks.posedness import Posedness
 from acmpi.model.drive import scan_drive
 from acmpi.model.equation import Equation
 from acmpi.model.sampling import some_nodes, start_values
@@ -52,7 +51,7 @@ def all_warnings(case: Case, equation: Equation) -> list[str]:
         _pulse_warning(case, equation),
         _stability_warning(case, equation),
     ]
-    found += [Posedness(equation).of_start(), *mirror_warnings(equation)]
+    found += mirror_warnings(equation)
     return [text for text in found if text]
 
 

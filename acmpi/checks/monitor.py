@@ -38,8 +38,8 @@ class Monitor:
         self._tails, self._crawl = TailWatch(solver, case, equation), CrawlWatch(solver)
         self._largest_norm = 0.0
         self._posedness = Posedness(solver.equation)
-        if Posedness(equation).of_start():
-            self._said.add("posedness")
+        if solver.progress.step == 0:
+            self._warn("posedness", self._posedness.of_run(solver))
 
     def after_step(self, is_measured: bool, is_result: bool) -> None:
         """`is_measured`: this step gets a row of the table, so a look costs nothing more.

@@ -53,7 +53,7 @@ class Posedness:
         self._trip: Trip | None = None
 
     def of_start(self) -> str | None:
-        """As far as the starts are expressions."""
+        """With no run, as far as the starts are expressions."""
         if not self._matrices:
             return None
         equation, expression = self._equation, guarded(self._equation, self._maxima)
@@ -70,8 +70,10 @@ class Posedness:
 
     def of_run(self, solver: Solver) -> str | None:
         """Collective. It takes as long as an evaluation."""
-        if not any(each.variables - set(self._shifts) for each in self._maxima):
+        if not self._matrices:
             return None
+        if not any(each.variables - set(self._shifts) for each in self._maxima):
+            return self.of_start()
         sweep, time = solver.sweep, solver.progress.time
         self._trip = trip = self._trip or Trip(
             self._equation,

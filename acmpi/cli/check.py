@@ -28,6 +28,7 @@ def command(
     """Validate a case, and show what it needs. Writes nothing."""
     if not is_first_process():
         return
+    from acmpi.checks.posedness import Posedness
     from acmpi.parallel.ranks import Ranks, log
     from acmpi.simulation.defaults import survey_inputs, with_defaults
     from acmpi.simulation.plan import Plan
@@ -43,7 +44,10 @@ def command(
     plan.require_finite_formulas()
     check_initial_files(case)
     options.print_facts({"case": f"{name} is valid"} | _size(plan) | _method(plan))
-    for warning in [*plan.warnings(), *filter(None, [shortage])]:
+    for warning in [
+        *plan.warnings(),
+        *filter(None, [Posedness(plan.equation).of_start(), shortage]),
+    ]:
         log.warning(warning)
 
 
