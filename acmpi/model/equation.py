@@ -21,12 +21,13 @@ from acmpi.case.unknowns import Unknown
 from acmpi.case.walls import Wall, wall_name
 from acmpi.errors import InputError
 from acmpi.expressions.derivatives import differentiate
-from acmpi.expressions.graph import Expression, bundle, constant
-from acmpi.expressions.operators import AXES, LAPLACIAN, derived, is_slope, parts
+from acmpi.expressions.graph import Expression, constant
+from acmpi.expressions.operators import AXES, LAPLACIAN, derived, is_slope, laplacian, parts
 from acmpi.model.gauges import Coefficients, Gauges, coefficients_of
 from acmpi.model.laws import law_of
 from acmpi.model.potential import Potential
 from acmpi.model.sampling import scattered_states
+from acmpi.model.sums import sharing_a_sum
 from acmpi.model.variation import ZERO, Diagonal, Weak, split_energy, variation
 from acmpi.model.wetting import wetting_energy
 from acmpi.spectral.bases import Basis, bases_of
@@ -119,10 +120,10 @@ class Equation:
 
     @cached_property
     def gauges(self) -> Gauges:
-        members = [
-            self._sharing_a_sum(group.start) or range(group.start, group.stop)
-            for group in self.groups
-        ]
+        members = []
+        for group in self.groups:
+            others = sharing_a_sum(group.start, self.fields, self.bases[0])
+            members.append(sorted({*range(group.start, group.stop), *others}))
         return Gauges(self.laws, self.names, self.curvatures, members)
 
     @cached_property
@@ -218,32 +219,6 @@ class Equation:
             return True
         return any(self.sources) or self.depends_on_time or self.temperature > 0
 
-    def _sharing_a_sum(self, index: int) -> list[int]:
-        """The fields of this one's matrix, if that keeps their sum, as for fractions of a whole.
-
-        Nothing would undo an error in that sum, and with one divisor the iteration makes none.
-        """
-        joined = {index}
-        for _ in self.fields:
-            names = {name for k in joined for name in self.fields[k].mobilities}
-            rows = (k for k, f in enumerate(self.fields) if not names.isdisjoint(f.mobilities))
-            if joined == (joined := joined.union(rows)):
-                break
-        entries = [
-            self.fields[k].mobilities.get(self.names[b], ZERO) for b in joined for k in joined
-        ]
-        if len(joined) < 2:
-            return []
-        states = scattered_states(self.fields, self.bases[0], bundle(entries).variables, 64)
-        # Some keep the sum only where it is 1.
-        total = sum(states[self.names[k]] for k in joined)
-        states |= {self.names[k]: states[self.names[k]] / total for k in joined}
-        values = np.nan_to_num(
-            np.broadcast_arrays(total, *bundle(entries).evaluate(t=0.0, **states))[1:]
-        )
-        columns = values.reshape(len(joined), len(joined), -1).sum(axis=1)
-        return sorted(joined) if np.abs(columns).max() <= 1e-3 * np.abs(values).max() else []
-
     def _typical(self, coefficient: Expression) -> float:
         if coefficient.is_constant:
             return coefficient.value
@@ -272,15 +247,10 @@ class Equation:
     def _manufacture(self, field: Unknown, slope: Expression) -> Expression:
         """The source that makes the exact solution one."""
         exact = {each.name: each.exact for each in self.fields if each.exact is not None}
-        potential = slope.substitute(exact) - field.stiffness * _laplacian(exact[field.name])
+        potential = slope.substitute(exact) - field.stiffness * laplacian(exact[field.name])
         if field.is_cahn_hilliard:
-            potential = -_laplacian(potential)
+            potential = -laplacian(potential)
         return differentiate(exact[field.name], "t") + field.mobilities[field.name] * potential
-
-
-def _laplacian(expression: Expression) -> Expression:
-    x, y, z = (differentiate(differentiate(expression, name), name) for name in "xyz")
-    return x + y + z
 
 
 def _landscape(case: Case) -> Potential | None:
